@@ -1,0 +1,1 @@
+"""EPI distortion correction and quantitative susceptibility mapping."""

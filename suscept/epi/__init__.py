@@ -1,0 +1,1 @@
+"""Correction of echo-planar images from a pair with reversed phase encoding."""

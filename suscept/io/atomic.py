@@ -1,0 +1,123 @@
+"""Writing files and folders so that they appear whole or not at all."""
+
+import ctypes
+import hashlib
+import os
+import shutil
+import socket
+import sys
+import uuid
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from suscept.errors import InputError
+
+# Only this computer can tell whether the writer of a draft is still alive.
+_DRAFT = f".suscept-draft-{hashlib.sha256(socket.gethostname().encode()).hexdigest()[:6]}-"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusals into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be written: {error.strerror or error}. Choose a folder that you may write to and that "
+            "has free space."
+        ) from None
+
+
+def make_folder(folder: Path) -> None:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    draft = _new_draft(path.parent)
+    with writing(path):
+        try:
+            draft.write_bytes(data)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def draft_folder(target: Path) -> Iterator[Path]:
+    """A hidden folder to fill and `publish`. It is removed on leaving, or by the next run if this one is killed."""
+    target = target.resolve()
+    home = target.parent if _can_swap(target) else target
+    make_folder(home)
+    _remove_abandoned_drafts(home)
+    draft = _new_draft(home)
+    with writing(target):
+        draft.mkdir()
+    try:
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def publish(draft: Path, target: Path, replaced: Collection[str], last: str) -> None:
+    """Put the draft's files in `target` in place of those named in `replaced`. Its other files stay.
+
+    Where the system cannot swap two folders in one step, files move one by one, and the file `last`, which marks a
+    result as whole, goes first and comes back last.
+    """
+    target = target.resolve()
+    with writing(target):
+        if not target.exists():
+            draft.rename(target)
+            return
+        written = sorted((path.name for path in draft.iterdir()), key=lambda name: name == last)
+        if draft.parent != target and _swap_in(draft, target, {*replaced, *written}):
+            return
+        for name in (last, *replaced):
+            (target / name).unlink(missing_ok=True)
+        for name in written:
+            (draft / name).replace(target / name)
+
+
+def is_draft(path: Path) -> bool:
+    return path.name.startswith(".suscept-draft-")
+
+
+def _new_draft(home: Path) -> Path:
+    return home / f"{_DRAFT}{os.getpid()}-{uuid.uuid4().hex[:8]}"
+
+
+def _remove_abandoned_drafts(home: Path) -> None:
+    for draft in home.glob(f"{_DRAFT}*"):
+        writer = draft.name.removeprefix(_DRAFT).split("-")[0]
+        if writer.isdigit() and not psutil.pid_exists(int(writer)):
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def _can_swap(target: Path) -> bool:
+    if not target.is_dir():
+        return True
+    stays_put = os.path.ismount(target) or Path.cwd().is_relative_to(target)
+    return not stays_put and all(os.access(folder, os.W_OK) for folder in (target, target.parent))
+
+
+def _swap_in(draft: Path, target: Path, dropped: Collection[str]) -> bool:
+    kept = [path for path in target.iterdir() if path.name not in dropped]
+    # Another program may be writing in a subfolder, which a swap would take from under it.
+    if any(path.is_dir() for path in kept):
+        return False
+    with suppress(OSError, AttributeError, NotImplementedError):
+        for path in kept:
+            os.link(path, draft / path.name, follow_symlinks=False)
+        shutil.copymode(target, draft)
+        names = os.fsencode(draft), os.fsencode(target)
+        if sys.platform == "linux":
+            working_folder, exchange = -100, 2
+            return ctypes.CDLL(None).renameat2(working_folder, names[0], working_folder, names[1], exchange) == 0
+        if sys.platform == "darwin":
+            swap = 2
+            return ctypes.CDLL(None).renamex_np(*names, swap) == 0
+    return False

@@ -1,0 +1,148 @@
+"""NIfTI-1, NIfTI-2, Analyze and FreeSurfer files."""
+
+import logging
+import math
+import warnings
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import nibabel as nib
+import numpy as np
+
+from suscept.errors import InputError
+from suscept.io.series import Series, placeholder
+from suscept.limits import check_size, require_memory
+from suscept.volume import Volume
+
+SUFFIXES = (".nii", ".nii.gz", ".hdr", ".img", ".img.gz", ".mgz", ".mgh")
+_MILLIMETRES = {1: 1000.0, 3: 0.001}
+_SECONDS = {8: 1.0, 16: 0.001}
+_VECTOR_INTENT = 1007
+_LPS = np.array([-1, -1, 1], np.float32)
+_BEST_COMPRESSION = 1100
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    logger = logging.getLogger("nibabel.global")
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged file raises many kinds, from gzip, zlib, NumPy and nibabel
+        cause = str(error).splitlines()[0] if str(error) else type(error).__name__
+        raise InputError(f"{path} is truncated, damaged or not an image ({cause}). Copy or export it again.") from None
+    finally:
+        logger.disabled = was_disabled
+
+
+def open_nifti(path: Path) -> Series:
+    with _reading(path):
+        image = nib.load(path, mmap=False, keep_file_open=True)
+        sizes = [int(size) for size in image.shape] + [1, 1]
+        shape, frames = sizes[:3], math.prod(sizes[3:])
+        stored = Path(image.file_map["image"].filename)
+        check_size(str(path), shape, frames, stored.stat().st_size)
+        data_type = image.get_data_dtype()
+        if data_type.names:
+            raise InputError(f"{path} is a colour picture, not a scan. Give an image with one value a voxel.")
+        room = stored.stat().st_size * (_BEST_COMPRESSION if stored.suffix.lower() in (".gz", ".mgz") else 1)
+        if math.prod(sizes) * data_type.itemsize > room:
+            raise InputError(f"{path} is truncated: its header promises more than it holds. Copy or export it again.")
+        affine, notes = _orientation(image, str(path))
+        volumes = image.dataobj.reshape((*shape, frames))
+        metadata = _metadata(image)
+
+    def read(index: int) -> np.ndarray:
+        require_memory(16.0 * math.prod(shape), str(path))
+        with _reading(path):
+            return np.array(volumes[..., index], np.complex64 if data_type.kind == "c" else np.float32)
+
+    return Series(Volume(placeholder(shape), affine, metadata, str(path), notes), frames, read)
+
+
+def _orientation(image: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
+    header, affine = image.header, np.array(image.affine, float)
+    assumed = f"{name} has no orientation. It was taken as axial, with the first axis pointing left."
+    if isinstance(header, nib.Nifti1Header):
+        (sform, has_sform), (qform, has_qform) = header.get_sform(coded=True), header.get_qform(coded=True)
+        affine[:3] *= _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1)
+        if has_sform and has_qform and not np.allclose(sform, qform, atol=0.05):
+            return affine, (f"The qform and sform of {name} disagree. The sform was used.",)
+        return affine, () if has_sform or has_qform else (assumed,)
+    return affine, (assumed,) if isinstance(header, nib.AnalyzeHeader) else ()
+
+
+def _metadata(image: Any) -> dict[str, Any]:
+    header = image.header
+    if not isinstance(header, nib.Nifti1Header):
+        return {}
+    scaling = float(image.dataobj.slope), float(image.dataobj.inter)
+    facts = {"NiftiIntent": int(header["intent_code"])} | ({"NiftiScaling": scaling} if scaling != (1, 0) else {})
+    step = float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & 56, 1)
+    return facts | ({"RepetitionTime": step} if len(image.shape) == 4 and 0 < step < math.inf else {})
+
+
+def raw_header(path: Path) -> Any:
+    """For files that keep something else in the fields for geometry."""
+    with _reading(path):
+        return nib.load(path).header
+
+
+def save(volume: Volume, path: Path) -> None:
+    """Write `.nii.gz`. Booleans and integers stay whole numbers; all else is float32."""
+    array = volume.array
+    kind = {"b": np.uint8, "u": array.dtype, "i": np.int32, "c": np.complex64}.get(array.dtype.kind, np.float32)
+    _write(path, _header(volume, array.shape, kind), [array])
+
+
+def save_series(grid: Volume, count: int, frames: Iterable[np.ndarray], path: Path) -> None:
+    """Write `count` float32 volumes as they come."""
+    header = _header(grid, grid.shape + ((count,) if count > 1 else ()), np.float32)
+    header["pixdim"][4] = grid.metadata.get("RepetitionTime", 1)
+    _write(path, header, frames)
+
+
+def save_displacement(displacement: Volume, path: Path) -> None:
+    """Write (i, j, k, 3) RAS millimetres as ITK's vector image, which holds LPS components."""
+    header = _header(displacement, (*displacement.shape, 1, 3), np.float32)
+    header["intent_code"] = _VECTOR_INTENT
+    _write(path, header, [displacement.array * _LPS])
+
+
+def load_displacement(path: Path) -> Volume:
+    """(i, j, k, 3) RAS millimetres, from each output position to where its signal is read."""
+    field = open_nifti(path).load()
+    if field.frames != 3:
+        raise InputError(f"{path} is not a displacement field: it needs three components.")
+    return field.like(field.array * _LPS if field.metadata.get("NiftiIntent") == _VECTOR_INTENT else field.array)
+
+
+def _header(grid: Volume, shape: tuple[int, ...], kind: Any) -> Any:
+    header = nib.Nifti1Header()
+    header.set_data_shape(shape)
+    header.set_data_dtype(kind)
+    header.set_sform(grid.affine, 1)
+    header.set_qform(grid.affine, 1)
+    if not np.allclose(header.get_qform(), grid.affine, atol=0.05):
+        header["qform_code"] = 0  # a qform cannot hold a shear
+    header.set_xyzt_units("mm", "sec")
+    header.set_slope_inter(1, 0)
+    header["vox_offset"] = 352
+    return header
+
+
+def _write(path: Path, header: Any, parts: Iterable[np.ndarray]) -> None:
+    # Run-length coding packs masked images as well as a search for matches does, several times faster.
+    packer = zlib.compressobj(1, wbits=31, strategy=zlib.Z_RLE)
+    with path.open("wb") as file:
+        file.write(packer.compress(header.binaryblock + bytes(4)))
+        for part in parts:
+            file.write(packer.compress(np.asarray(part, header.get_data_dtype()).tobytes("F")))
+        file.write(packer.flush())

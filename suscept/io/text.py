@@ -1,0 +1,74 @@
+"""Text files as people and their programs save them."""
+
+import codecs
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+from suscept.errors import InputError
+
+_LARGEST_TEXT_BYTES = 64 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with every kind of line ending made a newline."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist or is not a file. Check the path.")
+    try:
+        if path.stat().st_size > _LARGEST_TEXT_BYTES:
+            raise InputError(f"{path} is over 64 MB, too large for a text file of this kind. Check the path.")
+        data = path.read_bytes()
+        text = data.decode(_encoding(data))
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path} is not text in a usual encoding. Save it as UTF-8.") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Check the path, or save it as UTF-8.")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    for start, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if data[start::2].count(0) > len(data) / 4:
+            return encoding
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        table = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid JSON: {error}. Use straight double quotes, decimal points and no trailing comma."
+        ) from None
+    if not isinstance(table, dict):
+        raise InputError(f"{path} must hold one JSON object, in braces.")
+    return table
+
+
+def number(value: Any) -> float | None:
+    """A finite number, from a number or from text with a decimal point or comma; else None."""
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        return None
+    try:
+        result = float(value.replace(",", ".").replace("\u2212", "-") if isinstance(value, str) else value)
+    except (ValueError, OverflowError):
+        return None
+    return result if math.isfinite(result) else None

@@ -1,0 +1,1 @@
+"""Typed requests, running them, results on disk and the worker process."""

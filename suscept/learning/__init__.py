@@ -1,0 +1,1 @@
+"""The trainer, the model file format and the shipped weights."""

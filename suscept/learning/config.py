@@ -1,0 +1,96 @@
+"""A training run's description, read from TOML."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import tomli
+
+from suscept.errors import InputError
+from suscept.io.text import read_text
+from suscept.learning.settings import from_table, require
+
+SHIPPED_CONFIGS = Path(__file__).with_name("configs")
+
+Family = Literal["epi", "qsm-slices", "qsm-3d", "dipole", "registration"]
+
+
+@dataclass(frozen=True)
+class Data:
+    """`folder` holds label maps for the simulator, or one subfolder a subject. Without it the built-in head is used."""
+
+    source: Literal["simulator", "scans"] = "simulator"
+    folder: str = ""
+    examples: int = 24
+    validation_share: float = 0.15
+    credit: str = ""
+
+    def __post_init__(self) -> None:
+        require(0 < self.validation_share < 1, "data: validation_share must lie between 0 and 1.")
+        require(self.examples >= 2, "data: examples must be at least 2, one to train on and one to validate on.")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """`patience` counts validations without a new best; `start_from` is a shipped model's name or a model file."""
+
+    steps: int = 1000
+    batch: int = 4
+    patch: tuple[int, ...] = (32, 32, 32)
+    optimiser: Literal["adam", "rmsprop"] = "adam"
+    learning_rate: float = 1e-3
+    decay: bool = True
+    validate_every: int = 100
+    validation_batches: int = 8
+    patience: int = 25
+    start_from: str = ""
+
+    def __post_init__(self) -> None:
+        for name in ("steps", "batch", "learning_rate", "validate_every", "validation_batches", "patience"):
+            require(getattr(self, name) > 0, f"training: {name} must be above zero.")
+        fits = len(self.patch) in (2, 3) and all(8 <= size <= 512 for size in self.patch)
+        require(fits, "training: patch must be two or three sizes from 8 to 512.")
+
+
+@dataclass(frozen=True)
+class Search:
+    """Short trial runs that choose loss weights; `ranges` maps a weight's name to [lowest, highest]."""
+
+    trials: int = 0
+    steps: int = 100
+    ranges: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Config:
+    name: str
+    family: Family
+    summary: str = "A model trained by its user."
+    limits: str = "Not checked beyond its own validation subjects."
+    seed: int = 0
+    network: dict[str, Any] = field(default_factory=dict)
+    loss: dict[str, Any] = field(default_factory=dict)
+    data: Data = Data()
+    training: Schedule = Schedule()
+    search: Search = field(default_factory=Search)
+
+
+def read_config(source: str | Path, data_folder: str | Path | None = None) -> Config:
+    """`source` is a file or a shipped model's name. Paths inside a file are relative to it."""
+    path = Path(source)
+    if not path.exists() and (SHIPPED_CONFIGS / f"{source}.toml").is_file():
+        path = SHIPPED_CONFIGS / f"{source}.toml"
+    try:
+        table = tomli.loads(read_text(path))
+    except (tomli.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Write text in straight quotes and numbers with a decimal point."
+        ) from None
+    config = from_table(Config, table, str(path))
+    folder = data_folder or (config.data.folder and path.parent / config.data.folder)
+    start = config.training.start_from
+    if start and (path.parent / start).is_file():
+        start = str(path.parent / start)
+    return replace(
+        config, data=replace(config.data, folder=str(folder)), training=replace(config.training, start_from=start)
+    )

@@ -1,0 +1,105 @@
+"""What the trainer needs to know about a family of networks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from suscept.learning.settings import from_table
+from suscept.ops.tensors import pad_to
+from suscept.volume import Volume
+
+# Named, not imported: the families build on this package.
+_TASKS = {
+    "epi": ("suscept.epi.training", "EpiTask"),
+    "qsm-slices": ("suscept.qsm.training", "SliceTask"),
+    "qsm-3d": ("suscept.qsm.training", "VolumeTask"),
+    "dipole": ("suscept.qsm.training", "DipoleTask"),
+    "registration": ("suscept.registration.training", "RegistrationTask"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One volume to cut patches from.
+
+    Attributes:
+        channels: (channel, i, j, k), in half precision to keep a large pool in memory.
+        interest: (i, j, k); patches are centred where this is true.
+        grid: The voxel size and the direction of B0.
+    """
+
+    channels: Tensor
+    interest: Tensor
+    grid: Volume
+
+    @cached_property
+    def _centres(self) -> np.ndarray:
+        return np.argwhere(self.interest.numpy())[::7].astype(np.int16)
+
+    def patch(self, size: Sequence[int], rng: np.random.Generator) -> Tensor:
+        centre = self._centres[rng.integers(len(self._centres))]
+        starts = [max(min(int(c) - n // 2, own - n), 0) for c, n, own in zip(centre, size, self.interest.shape)]
+        box = tuple(slice(start, start + n) for start, n in zip(starts, size))
+        return pad_to(self.channels[(slice(None), *box)].float(), size)
+
+
+class Task(ABC):
+    """A family's network, data and losses. A batch is one tensor, (batch, channel, ...)."""
+
+    network_settings: ClassVar[type]
+    loss_settings: ClassVar[type]
+
+    def __init__(self, network: dict[str, Any], loss: dict[str, Any]) -> None:
+        self.settings: Any = from_table(self.network_settings, network, "network")
+        self.weights: Any = from_table(self.loss_settings, loss, "loss")
+
+    @abstractmethod
+    def build(self) -> nn.Module: ...
+
+    @abstractmethod
+    def simulate(self, head: Volume, rng: np.random.Generator) -> Example: ...
+
+    @abstractmethod
+    def read(self, subject: Path) -> Example:
+        """An example from a folder of a user's own scans."""
+
+    @abstractmethod
+    def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
+        """One augmented training patch."""
+
+    @abstractmethod
+    def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor: ...
+
+    @abstractmethod
+    def error(self, network: nn.Module, batch: Tensor) -> Tensor:
+        """The validation figure, lower is better. It ignores the loss weights, so that a search can compare them."""
+
+    def batch(self, pool: Sequence[Example], count: int, size: Sequence[int], rng: np.random.Generator) -> Tensor:
+        return torch.stack([self.cut(pool, size, rng) for _ in range(count)])
+
+
+def task_for(family: str, network: dict[str, Any], loss: dict[str, Any]) -> Task:
+    module, name = _TASKS[family]
+    return getattr(import_module(module), name)(network, loss)
+
+
+def forward(network: nn.Module, inputs: Tensor) -> Tensor:
+    """Run a network; while it trains, in bfloat16 where the processor has it. Losses stay in single precision."""
+    kind = inputs.device.type
+    if not network.training or kind not in ("cpu", "cuda"):
+        return network(inputs)
+    native = torch.cuda.is_bf16_supported() if kind == "cuda" else _cpu_has_bfloat16()
+    with torch.autocast(kind, torch.bfloat16, enabled=native):
+        return network(inputs).float()
+
+
+def _cpu_has_bfloat16() -> bool:
+    return bool(getattr(torch.cpu, "_is_avx512_bf16_supported", bool)())

@@ -1,0 +1,1 @@
+"""ROI statistics, image metrics and k-space. NumPy only, so that panels can call it live."""

@@ -1,0 +1,79 @@
+"""Separable filters and finite differences over the last three axes."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def along(tensor: Tensor, matrix: Tensor, axis: int) -> Tensor:
+    """Multiply every line along a (negative) axis by a matrix. Much faster than a one-channel convolution."""
+    if axis == -1:
+        return tensor @ matrix.T
+    before, after = tensor.shape[:axis], tensor.shape[axis + 1 :]
+    lines = tensor.reshape(-1, tensor.shape[axis], math.prod(after))
+    return (matrix @ lines).reshape(*before, matrix.shape[0], *after)
+
+
+def _offsets(size: int, like: Tensor) -> Tensor:
+    index = torch.arange(size, device=like.device, dtype=like.dtype)
+    return index[:, None] - index
+
+
+def gaussian(tensor: Tensor, sigma: Any) -> Tensor:
+    """Gaussian smoothing; `sigma` is in voxels, one number or three. Edges keep their level."""
+    for axis, width in zip((-3, -2, -1), np.broadcast_to(sigma, 3)):
+        if width > 0:
+            distance = _offsets(tensor.shape[axis], tensor) / float(width)
+            # Cutting the tails also avoids denormal numbers, which are very slow.
+            weights = torch.exp(-0.5 * distance.clamp(-5, 5) ** 2) * (distance.abs() < 4)
+            tensor = along(tensor, weights / weights.sum(1, keepdim=True), axis)
+    return tensor
+
+
+def box_mean(tensor: Tensor, window: int, dimensions: int = 3) -> Tensor:
+    """The mean over an odd window, repeating the edge voxels."""
+    for axis in range(-dimensions, 0):
+        weights = (_offsets(tensor.shape[axis], tensor).abs() <= window // 2).to(tensor.dtype)
+        beyond = (window // 2 - torch.arange(tensor.shape[axis], device=tensor.device)).clamp(min=0)
+        weights[:, 0] += beyond
+        weights[:, -1] += beyond.flip(0)
+        tensor = along(tensor, weights / window, axis)
+    return tensor
+
+
+def resize(tensor: Tensor, shape: Sequence[int]) -> Tensor:
+    """The same field of view with other voxel counts: area averages going down, linear interpolation going up."""
+    for axis, size in zip(range(-len(shape), 0), shape):
+        own = tensor.shape[axis]
+        if size != own:
+            ratio = own / size
+            centres = (torch.arange(size, device=tensor.device, dtype=tensor.dtype) + 0.5) * ratio - 0.5
+            distance = (centres[:, None] - torch.arange(own, device=tensor.device)).abs()
+            weights = ((max(ratio, 1) + 1) / 2 - distance).clamp(0, 1)
+            tensor = along(tensor, weights / weights.sum(1, keepdim=True), axis)
+    return tensor
+
+
+def central_difference(tensor: Tensor, axis: int) -> Tensor:
+    """Per voxel; one-sided at the ends, and zero along an axis of one voxel."""
+    return torch.gradient(tensor, dim=axis)[0] if tensor.shape[axis] > 1 else torch.zeros_like(tensor)
+
+
+def add_difference_adjoint(total: Tensor, differences: Tensor, axis: int, weight: float = 1.0) -> Tensor:
+    """Add to `total`, in place, the adjoint of `diff` along an axis."""
+    count = differences.shape[axis]
+    total.narrow(axis, 1, count).add_(differences, alpha=weight)
+    total.narrow(axis, 0, count).sub_(differences, alpha=weight)
+    return total
+
+
+def negative_laplacian(tensor: Tensor, weights: Sequence[float]) -> Tensor:
+    """The sum over the axes of weight x D'D: positive semi-definite, with no flux through the edges."""
+    total = torch.zeros_like(tensor)
+    for axis, weight in zip((-3, -2, -1), weights):
+        add_difference_adjoint(total, tensor.diff(dim=axis), axis, weight)
+    return total

@@ -1,0 +1,62 @@
+"""Interpolation at arbitrary positions. Positions are in voxels, with voxel centres at whole numbers."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+
+def voxel_grid(shape: Sequence[int], device: torch.device | str = "cpu", matrix: np.ndarray | None = None) -> Tensor:
+    """Every voxel's index, of shape (axes, *shape), optionally taken through a homogeneous matrix."""
+    count = len(shape)
+    matrix = np.eye(count + 1) if matrix is None else matrix
+    indices = [
+        torch.arange(size, device=device, dtype=torch.float32).reshape([-1 if a == axis else 1 for a in range(count)])
+        for axis, size in enumerate(shape)
+    ]
+    rows = [sum((float(w) * index for w, index in zip(row, indices)), float(row[count])) for row in matrix[:count]]
+    return torch.stack([torch.as_tensor(row) for row in rows])
+
+
+def sample_batch(images: Tensor, positions: Tensor, *, nearest: bool = False, padding: str = "zeros") -> Tensor:
+    """Linear interpolation of (batch, channel, ...) images at (batch, axis, ...) positions, in 2D or 3D."""
+    scaled = [(positions[:, axis] + 0.5) * (2 / size) - 1 for axis, size in enumerate(images.shape[2:])]
+    return torch.nn.functional.grid_sample(
+        images,
+        torch.stack(scaled[::-1], dim=-1),
+        mode="nearest" if nearest else "bilinear",
+        padding_mode=padding,
+        align_corners=False,
+    )
+
+
+def sample(image: Tensor, positions: Tensor, *, nearest: bool = False, padding: str = "zeros") -> Tensor:
+    """`sample_batch` for one volume, with or without a leading channel axis."""
+    batch = image.reshape(1, -1, *image.shape[-3:])
+    sampled = sample_batch(batch, positions[None], nearest=nearest, padding=padding)
+    return sampled.reshape(*image.shape[:-3], *positions.shape[1:])
+
+
+def cubic_along(image: Tensor, positions: Tensor, axis: int) -> Tensor:
+    """Catmull-Rom interpolation along one axis, repeating the edge voxels."""
+    last = image.shape[axis] - 1
+    positions = positions.clamp(0, last)
+    whole = positions.floor()
+    t, index = positions - whole, whole.long()
+    a, b, c, d = (image.gather(axis, (index + step).clamp_(0, last)) for step in (-1, 0, 1, 2))
+    return b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+
+
+def cubic_affine(image: Tensor, matrix: np.ndarray) -> Tensor:
+    """image(matrix @ voxel) on the image's own grid, for a matrix near the identity, in three cubic passes."""
+    remaining = matrix.astype(float)
+    for axis in range(3):
+        step = np.eye(4)
+        # Choose this pass so that the later ones need not move anything along its axis.
+        others = remaining.copy()
+        others[axis] = np.eye(4)[axis]
+        step[axis] = (remaining @ np.linalg.inv(others))[axis]
+        image = cubic_along(image, voxel_grid(image.shape, image.device, step)[axis], axis)
+        remaining = others
+    return image

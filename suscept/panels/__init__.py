@@ -1,0 +1,1 @@
+"""The Qt panels that both Slicer and the viewer show."""

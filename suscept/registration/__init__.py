@@ -1,0 +1,1 @@
+"""Affine and deformable registration that tolerates differences in brightness."""

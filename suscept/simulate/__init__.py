@@ -1,0 +1,1 @@
+"""Phantoms and scanner models, for training, teaching and tests."""

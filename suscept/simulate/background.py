@@ -1,0 +1,42 @@
+"""The field that air and bone make in a head, and the scanner's shim."""
+
+from itertools import combinations_with_replacement
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from suscept.ops.dipole import dipole_field
+from suscept.ops.filters import gaussian
+from suscept.ops.sampling import voxel_grid
+from suscept.simulate import labels
+from suscept.simulate.anatomy import averaged_on_grid, on_grid, paint
+from suscept.volume import Volume, centred_grid
+
+AIR_PPM = 9.4
+BONE_PPM = -2.0
+_NECK_MM = 40
+
+
+def head_field(head: Volume, grid: Volume, *, spacing: float = 2.0) -> Tensor:
+    """The unshimmed field in ppm on `grid`, computed from air and bone in voxels of `spacing` millimetres."""
+    against_air = labels.table({(labels.AIR,): 0, labels.BONE: BONE_PPM - AIR_PPM}, default=-AIR_PPM)
+    extent = np.array(head.shape) * head.spacing + (0, 0, _NECK_MM)
+    centre = head.centre - head.directions[:, 2] * _NECK_MM / 2
+    box = centred_grid(np.ceil(extent / spacing), [spacing] * 3, centre, head.directions)
+    # The neck goes on below the label map; a cut there would add a field that no real head has.
+    chi = averaged_on_grid(paint(head, against_air), head, box, padding="border")
+    field = dipole_field(gaussian(chi, 0.5), box.spacing, box.b0, padding=0.35)
+    return on_grid(field, box, grid, padding="border")
+
+
+def shimmed(field: Tensor, mask: Tensor, order: int) -> Tensor:
+    """The field less the polynomial that fits it best in the mask. Order 0 only sets the centre frequency."""
+    x, y, z = (axis / size - 0.5 for axis, size in zip(voxel_grid(field.shape), field.shape))
+    terms = [torch.ones_like(field)]
+    for degree in range(1, order + 1):
+        terms += [torch.stack(part).prod(0) for part in combinations_with_replacement((x, y, z), degree)]
+    basis = torch.stack(terms, dim=-1)
+    inside = basis[mask].double()
+    weights = torch.linalg.pinv(inside.T @ inside) @ (inside.T @ field[mask].double())
+    return field - basis @ weights.float()

@@ -1,0 +1,69 @@
+"""Solid shapes painted into label maps. Positions are RAS millimetres from the anterior commissure."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from suscept.simulate import labels
+from suscept.volume import Volume
+
+
+def rotation(degrees: Any) -> np.ndarray:
+    """About the x, y and z axes, in that order."""
+    return Rotation.from_euler("xyz", degrees, degrees=True).as_matrix()
+
+
+def _near(head: Volume, centre: np.ndarray, reach: float) -> tuple[tuple[slice, ...], np.ndarray]:
+    """The box about a point, and each of its voxels' offset from the point."""
+    middle = (np.linalg.inv(head.affine) @ [*centre, 1])[:3]
+    low = np.clip(middle - reach / head.spacing - 1, 0, head.shape).astype(int)
+    high = np.clip(middle + reach / head.spacing + 2, 0, head.shape).astype(int)
+    box = tuple(slice(a, b) for a, b in zip(low, high))
+    voxels = np.moveaxis(np.indices(tuple(high - low), np.float32), 0, -1) + (low - middle).astype(np.float32)
+    return box, voxels @ head.affine[:3, :3].T.astype(np.float32)
+
+
+def _paint(head: Volume, box: tuple[slice, ...], inside: np.ndarray, label: int, over: tuple[int, ...] | None) -> None:
+    part = head.array[box]
+    part[inside if over is None else inside & labels.member(part, over)] = label
+
+
+def paint_ellipsoids(
+    head: Volume,
+    pair: tuple[int, ...],
+    centre: Any,
+    radii: Any,
+    degrees: Any = (0, 0, 0),
+    over: tuple[int, ...] | None = None,
+) -> None:
+    """An ellipsoid as described for the right side, and its mirror image. `pair` is (left, right), or one label."""
+    for label, mirror in ((pair[0], (-1, 1, 1)), (pair[-1], (1, 1, 1))):
+        box, offsets = _near(head, np.multiply(centre, mirror), max(radii))
+        scaled = offsets @ (np.diag(mirror) @ rotation(degrees) / radii).astype(np.float32)
+        _paint(head, box, (scaled**2).sum(-1) <= 1, label, over)
+
+
+def paint_tubes(head: Volume, pair: tuple[int, ...], path: Any, over: tuple[int, ...] | None = None) -> None:
+    """A tube through (x, y, z, radius) points on the right side, and its mirror image."""
+    path = np.asarray(path, float)
+    for label, mirror in ((pair[0], (-1, 1, 1)), (pair[-1], (1, 1, 1))):
+        for start, end in pairwise(path):
+            axis = (end - start)[:3] * mirror
+            reach = np.linalg.norm(axis) / 2 + max(start[3], end[3])
+            box, offsets = _near(head, (start + end)[:3] * mirror / 2, reach)
+            along = np.clip(offsets @ axis / (axis @ axis), -0.5, 0.5)
+            distance = np.linalg.norm(offsets - along[..., None] * axis, axis=-1)
+            _paint(head, box, distance <= start[3] + (along + 0.5) * (end[3] - start[3]), label, over)
+
+
+def paint_small_nuclei(head: Volume) -> None:
+    """The iron-rich nuclei that a T1 segmentation lacks, at their usual places and sizes."""
+    midbrain = labels.VENTRAL_DIENCEPHALON + labels.BRAINSTEM + labels.WHITE_MATTER
+    paint_ellipsoids(head, labels.SUBSTANTIA_NIGRA, (9.8, -17, -14), (2.6, 7.8, 7.2), (0, 44, 14), midbrain)
+    paint_ellipsoids(head, labels.SUBTHALAMIC, (11.3, -13, -7), (1.9, 6.0, 3.8), (0, 45, 32), midbrain)
+    paint_ellipsoids(head, labels.RED_NUCLEUS, (5, -20, -9), (3.4, 4.3, 4.8), over=midbrain + labels.THALAMUS)
+    cerebellum = labels.CEREBELLAR_WHITE + labels.CEREBELLAR_CORTEX
+    paint_ellipsoids(head, labels.DENTATE, (15, -58, -34), (6, 10, 5.5), (0, 0, -15), cerebellum)
+    paint_ellipsoids(head, labels.CEREBELLAR_WHITE, (13.5, -55, -33), (3, 7, 2.5), (0, 0, -15), labels.DENTATE)
