@@ -37,11 +37,11 @@ def network_input(pair: Tensor) -> Tensor:
     return torch.stack([first + second, 4 * (first - second)], dim=1)
 
 
-def unwarp_pair(pair: Tensor, field: Tensor, jacobian: bool) -> Tensor:
-    """Sample the first image at G + U and the second at G - U. U is in voxels; its first component is along PE."""
+def unwarp_pair(pair: Tensor, field: Tensor, jacobian: bool, ratio: float = 1.0) -> Tensor:
+    """Sample the first image at G + U and the second at G - ratio U. U is in voxels, PE component first."""
     stretch = central_difference(field[:, :1], 2)
     corrected = []
-    for image, sign in zip(pair.split(1, dim=1), (1, -1)):
+    for image, sign in zip(pair.split(1, dim=1), (1, -ratio)):
         if field.shape[1] == 1:
             moved = _linear_along_pe(image, sign * field)
         else:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -72,6 +73,12 @@ class Pair:
         """How much farther the second image moved than the first."""
         return self.readout_times[1] / self.readout_times[0] if self.readout_times else 1.0
 
+    def facts(self, scan: int) -> dict[str, Any]:
+        """The encoding of the first (0) or second (1) image under its BIDS names."""
+        encoding = replace(self.encoding, sign=self.encoding.sign * (-1 if scan else 1))
+        direction = {"PhaseEncodingDirection" if encoding.sign else "PhaseEncodingAxis": str(encoding)}
+        return direction | ({"TotalReadoutTime": self.readout_times[scan]} if self.readout_times else {})
+
 
 def read_pair(
     first: Source,
@@ -97,13 +104,11 @@ def read_pair(
             f"{_FEWEST_LINES} are needed. Check --pe."
         )
     times, time_warnings = _pair_times(one, other, encoding, readout_times)
-    if not encoding.sign and times:
+    if not encoding.sign:
         warnings.append(
             "The sidecars give the phase-encoding axis but not its direction. The correction does not depend on it, "
             "but the sign of the field in Hz is unverified. Give --pe to state it."
         )
-    elif not encoding.sign:
-        warnings.append("The direction of phase encoding is not stated, so the sign of a field in Hz is unverified.")
     everything = (*one.warnings, *matched.warnings, *warnings, *time_warnings)
     return Pair(one, matched, encoding, times, everything, (note_one, note_other))
 

@@ -10,12 +10,14 @@ import torch
 from torch import Tensor, nn
 
 from suscept.epi.network import EpiNetwork, network_input, unwarp_pair
+from suscept.epi.problem import STEEPEST, without_folds
 from suscept.epi.training_scans import read_subject
 from suscept.errors import InputError
 from suscept.learning.task import Example, Task, forward
 from suscept.ops.filters import gaussian
 from suscept.ops.similarity import diffusion_penalty, lcc_map, lncc_map, normalised_mutual_information
 from suscept.ops.tensors import percentile, to_tensor
+from suscept.simulate.epi import SimulatedPair
 from suscept.simulate.epi_training import random_pair
 from suscept.volume import Volume
 
@@ -44,7 +46,7 @@ class EpiTask(Task):
 
     def simulate(self, head: Volume, rng: np.random.Generator) -> Example:
         pair = random_pair(head, rng)
-        return _example(pair.first, pair.second.array, pair.shift.array, pair.brain.array, pair.t1.array)
+        return _example(pair.first, pair.second.array, _reference_shift(pair), pair.brain.array, pair.t1.array)
 
     def read(self, subject: Path) -> Example:
         first, second, shift, mask, t1 = read_subject(subject)
@@ -103,6 +105,16 @@ class EpiTask(Task):
             start = gaussian(self._predict(network, pair, passes - 1), 0.7)
             remainder = unwarp_pair(pair, start, self.settings.jacobian)
         return start + forward(network, network_input(remainder))
+
+
+def _reference_shift(pair: SimulatedPair) -> np.ndarray:
+    """The true shift as a solver could find it: without folds, and carried smoothly on where there is no signal."""
+    shift, image = to_tensor(pair.shift.array), to_tensor(pair.image.array)
+    brain = to_tensor(pair.brain.array)
+    known = torch.maximum(brain, (image / percentile(image, 98)).clamp(max=0.5) ** 2)
+    near, far = (gaussian(torch.stack([shift * known, known]), sigma) for sigma in (1.2, 5))
+    carried = near + 0.02 * far
+    return without_folds(torch.lerp(carried[0] / (carried[1] + 1e-9), shift, brain), STEEPEST).numpy()
 
 
 def _example(first: Volume, second: np.ndarray, shift: np.ndarray, brain: np.ndarray, t1: np.ndarray) -> Example:

@@ -1,11 +1,13 @@
 """NIfTI-1, NIfTI-2, Analyze and FreeSurfer files."""
 
+import json
 import logging
 import math
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ import numpy as np
 
 from suscept.errors import InputError
 from suscept.io.series import Series, placeholder
+from suscept.io.sidecar import acquisition_facts
 from suscept.limits import check_size, require_memory
 from suscept.volume import Volume
 
@@ -23,6 +26,10 @@ _SECONDS = {8: 1.0, 16: 0.001}
 _VECTOR_INTENT = 1007
 _LPS = np.array([-1, -1, 1], np.float32)
 _BEST_COMPRESSION = 1100
+# Units and encoding travel inside our files, in a comment extension, so that a copy cannot lose them.
+_COMMENT = 6
+_NOTES_MARK = b"suscept "
+_NOTES = ("Units", "Reference", "PhaseEncodingDirection", "PhaseEncodingAxis", "TotalReadoutTime")
 
 
 @contextmanager
@@ -57,7 +64,7 @@ def open_nifti(path: Path) -> Series:
             raise InputError(f"{path} is truncated: its header promises more than it holds. Copy or export it again.")
         affine, notes = _orientation(image, str(path))
         volumes = image.dataobj.reshape((*shape, frames))
-        metadata = _metadata(image)
+        metadata = _metadata(image) | _own_notes(image.header, str(path))
 
     def read(index: int) -> np.ndarray:
         require_memory(16.0 * math.prod(shape), str(path))
@@ -87,6 +94,14 @@ def _metadata(image: Any) -> dict[str, Any]:
     facts = {"NiftiIntent": int(header["intent_code"])} | ({"NiftiScaling": scaling} if scaling != (1, 0) else {})
     step = float(header["pixdim"][4]) * _SECONDS.get(int(header["xyzt_units"]) & 56, 1)
     return facts | ({"RepetitionTime": step} if len(image.shape) == 4 and 0 < step < math.inf else {})
+
+
+def _own_notes(header: Any, name: str) -> dict[str, Any]:
+    for extension in getattr(header, "extensions", ()):
+        content = extension.get_content() if extension.get_code() == _COMMENT else b""
+        if content.startswith(_NOTES_MARK):
+            return acquisition_facts(json.loads(content.removeprefix(_NOTES_MARK)), name)
+    return {}
 
 
 def raw_header(path: Path) -> Any:
@@ -134,15 +149,20 @@ def _header(grid: Volume, shape: tuple[int, ...], kind: Any) -> Any:
         header["qform_code"] = 0  # a qform cannot hold a shear
     header.set_xyzt_units("mm", "sec")
     header.set_slope_inter(1, 0)
-    header["vox_offset"] = 352
+    notes = {key: grid.metadata[key] for key in _NOTES if key in grid.metadata}
+    if notes:
+        header["descrip"] = str(notes.get("Units", "")).encode()[:79]
+        header.extensions.append(nib.nifti1.Nifti1Extension(_COMMENT, _NOTES_MARK + json.dumps(notes).encode()))
     return header
 
 
 def _write(path: Path, header: Any, parts: Iterable[np.ndarray]) -> None:
     # Run-length coding packs masked images as well as a search for matches does, several times faster.
     packer = zlib.compressobj(1, wbits=31, strategy=zlib.Z_RLE)
+    start = BytesIO()
+    header.write_to(start)
     with path.open("wb") as file:
-        file.write(packer.compress(header.binaryblock + bytes(4)))
+        file.write(packer.compress(start.getvalue()))
         for part in parts:
             file.write(packer.compress(np.asarray(part, header.get_data_dtype()).tobytes("F")))
         file.write(packer.flush())

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+_BLOCK = 32
+
 
 def along(tensor: Tensor, matrix: Tensor, axis: int) -> Tensor:
     """Multiply every line along a (negative) axis by a matrix. Much faster than a one-channel convolution."""
@@ -16,6 +18,18 @@ def along(tensor: Tensor, matrix: Tensor, axis: int) -> Tensor:
     before, after = tensor.shape[:axis], tensor.shape[axis + 1 :]
     lines = tensor.reshape(-1, tensor.shape[axis], math.prod(after))
     return (matrix @ lines).reshape(*before, matrix.shape[0], *after)
+
+
+def _banded(tensor: Tensor, matrix: Tensor, axis: int, reach: int) -> Tensor:
+    """`along` for a square matrix that is zero beyond `reach` of its diagonal, in blocks that skip those zeros."""
+    size = tensor.shape[axis]
+    if size < 2 * (_BLOCK + 2 * reach):
+        return along(tensor, matrix, axis)
+    blocks = []
+    for start in range(0, size, _BLOCK):
+        low, high = max(start - reach, 0), min(start + _BLOCK + reach, size)
+        blocks.append(along(tensor.narrow(axis, low, high - low), matrix[start : start + _BLOCK, low:high], axis))
+    return torch.cat(blocks, dim=axis)
 
 
 def _offsets(size: int, like: Tensor) -> Tensor:
@@ -30,7 +44,7 @@ def gaussian(tensor: Tensor, sigma: Any) -> Tensor:
             distance = _offsets(tensor.shape[axis], tensor) / float(width)
             # Cutting the tails also avoids denormal numbers, which are very slow.
             weights = torch.exp(-0.5 * distance.clamp(-5, 5) ** 2) * (distance.abs() < 4)
-            tensor = along(tensor, weights / weights.sum(1, keepdim=True), axis)
+            tensor = _banded(tensor, weights / weights.sum(1, keepdim=True), axis, int(4 * width))
     return tensor
 
 
@@ -41,7 +55,7 @@ def box_mean(tensor: Tensor, window: int, dimensions: int = 3) -> Tensor:
         beyond = (window // 2 - torch.arange(tensor.shape[axis], device=tensor.device)).clamp(min=0)
         weights[:, 0] += beyond
         weights[:, -1] += beyond.flip(0)
-        tensor = along(tensor, weights / window, axis)
+        tensor = _banded(tensor, weights / window, axis, window // 2)
     return tensor
 
 

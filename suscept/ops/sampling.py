@@ -60,3 +60,13 @@ def cubic_affine(image: Tensor, matrix: np.ndarray) -> Tensor:
         image = cubic_along(image, voxel_grid(image.shape, image.device, step)[axis], axis)
         remaining = others
     return image
+
+
+def interpolate_lines(wanted: Tensor, known: Tensor, values: Tensor) -> Tensor:
+    """`numpy.interp` along the first axis of three. `known` rises along it; the other two broadcast."""
+    lines = known.shape[1:]
+    wanted, known, values = (x.expand(-1, *lines).movedim(0, -1).contiguous() for x in (wanted, known, values))
+    above = torch.searchsorted(known, wanted).clamp_(1, known.shape[-1] - 1)
+    low, high = known.gather(-1, above - 1), known.gather(-1, above)
+    share = ((wanted - low) / (high - low).clamp(min=1e-9)).clamp(0, 1)
+    return torch.lerp(values.gather(-1, above - 1), values.gather(-1, above), share).movedim(-1, 0).contiguous()

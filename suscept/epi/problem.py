@@ -1,0 +1,89 @@
+"""What an EPI method is given and what it answers. Tensors have the phase-encoding (PE) axis first."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import torch
+from scipy.spatial.transform import Rotation
+from torch import Tensor
+
+STEEPEST = 0.98
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A reversed pair with equal mean signal and a 98th percentile of 1.
+
+    Attributes:
+        spacing: Millimetres along each axis.
+        ratio: The second readout time over the first.
+        pivot: The voxel about which the head is taken to turn.
+        start: A shift to refine.
+        guide: What the corrected image should look like, and how far to trust that, stacked.
+    """
+
+    first: Tensor
+    second: Tensor
+    spacing: np.ndarray
+    ratio: float
+    pivot: np.ndarray
+    start: "Estimate | None" = None
+    guide: Tensor | None = None
+
+    @property
+    def slope_limit(self) -> float:
+        """The largest |d shift / d PE| at which neither image folds."""
+        return STEEPEST / max(self.ratio, 1)
+
+
+@dataclass(frozen=True)
+class Motion:
+    """Where a point of the first scan's head lay in the second: turned about the pivot, then moved.
+
+    Both are along the tensor's axes; `rotation` is a rotation vector in radians.
+    """
+
+    rotation: np.ndarray = field(default_factory=lambda: np.zeros(3))
+    millimetres: np.ndarray = field(default_factory=lambda: np.zeros(3))
+
+    def matrix(self, spacing: np.ndarray, pivot: np.ndarray) -> np.ndarray:
+        """In voxels of the given size."""
+        matrix = np.eye(4)
+        matrix[:3, :3] = Rotation.from_rotvec(self.rotation).as_matrix() * spacing / spacing[:, None]
+        matrix[:3, 3] = pivot - matrix[:3, :3] @ pivot + self.millimetres / spacing
+        return matrix
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`shift` is the first image's, in voxels along PE. `sideways` holds a 3D field's two other components."""
+
+    shift: Tensor
+    motion: Motion | None = None
+    gain: float = 1.0
+    sideways: Tensor | None = None
+
+
+def without_folds(shift: Tensor, limit: float) -> Tensor:
+    """The nearest shift whose slope along PE stays within `limit`: the mean of its upper and lower envelopes."""
+    lines = shift.movedim(0, -1).contiguous()
+    ramp = limit * torch.arange(lines.shape[-1], device=shift.device)
+
+    def below(values: Tensor) -> Tensor:
+        rising = (values - ramp).cummin(-1).values + ramp
+        return torch.minimum(rising, (values + ramp).flip(-1).cummin(-1).values.flip(-1) - ramp)
+
+    return ((below(lines) - below(-lines)) / 2).movedim(-1, 0).contiguous()
+
+
+def to_faces(shift: Tensor) -> Tensor:
+    """From voxel centres to the faces between them along PE, of which there is one more."""
+    return torch.cat([shift[:1], to_centres(shift), shift[-1:]])
+
+
+def to_centres(faces: Tensor) -> Tensor:
+    return (faces[1:] + faces[:-1]) / 2
+
+
+def line_positions(like: Tensor) -> Tensor:
+    return torch.arange(len(like), device=like.device, dtype=like.dtype).reshape(-1, 1, 1)

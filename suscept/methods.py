@@ -1,0 +1,149 @@
+"""The catalogue of methods. A method is a function under `@method(...)`; everything else follows from that.
+
+The catalogue is read from the source text, so that panels and `--help` can list methods without loading torch.
+"""
+
+import ast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from suscept.errors import InputError
+from suscept.io.text import number
+
+Kind = Literal["epi", "qsm", "background", "unwrap", "register"]
+Function = TypeVar("Function", bound=Callable)
+
+DEFAULTS: dict[Kind, str] = {
+    "epi": "variational",
+    "qsm": "tv",
+    "background": "vsharp",
+    "unwrap": "exact",
+    "register": "iterative",
+}
+_PACKAGES = ("epi", "qsm", "registration")
+# Which method runs a model file of each family.
+_RUNNERS: dict[Kind, dict[str, str]] = {
+    "epi": {"epi": "ts-net"},
+    "qsm": {"qsm-slices": "xyz-net", "qsm-3d": "net-3d", "dipole": "dipole-net"},
+    "register": {"registration": "voxelmorph"},
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A number from `lowest` to `highest`, or one of `choices`."""
+
+    name: str
+    default: float | str
+    description: str
+    lowest: float = 0
+    highest: float = 0
+    choices: tuple[str, ...] = ()
+
+    def checked(self, value: Any) -> float | str:
+        if self.choices:
+            if str(value).lower() not in self.choices:
+                raise InputError(f"{self.name} is {value!r}. Choose one of {', '.join(self.choices)}.")
+            return str(value).lower()
+        amount = number(value)
+        if amount is None or not self.lowest <= amount <= self.highest:
+            raise InputError(f"{self.name} is {value!r}. Give a number from {self.lowest:g} to {self.highest:g}.")
+        return round(amount) if isinstance(self.default, int) else amount
+
+
+@dataclass(frozen=True)
+class Method:
+    """`model` is a shipped model's name or a model file; it is empty for a classical method."""
+
+    kind: Kind
+    name: str
+    description: str
+    parameters: tuple[Parameter, ...]
+    module: str
+    function: str
+    model: str = ""
+    orientations: int = 1
+
+    @property
+    def pretrained(self) -> bool:
+        return bool(self.model)
+
+    def settings(self, options: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Every parameter's value: the given ones, checked, and the defaults."""
+        known = {parameter.name: parameter for parameter in self.parameters}
+        given = {name.replace("-", "_"): value for name, value in (options or {}).items()}
+        for name in given.keys() - known.keys():
+            raise InputError(f"{self.name} has no parameter {name!r}. It takes: {', '.join(known) or 'none'}.")
+        return {name: item.checked(given.get(name, item.default)) for name, item in known.items()}
+
+    def __call__(self, *inputs: Any, options: Mapping[str, Any] | None = None) -> Any:
+        function = getattr(import_module(self.module), self.function)
+        return function(*inputs, *([self.model] if self.model else []), **self.settings(options))
+
+
+def method(
+    kind: Kind, name: str, description: str, *, model: str = "", orientations: int = 1, **parameters: tuple
+) -> Callable[[Function], Function]:
+    """Register a function. All arguments must be literals.
+
+    Each keyword-only argument of the function is a parameter, described here as (sentence, lowest, highest) or
+    (sentence, choice, choice, ...), once for all of the function's names. A pretrained method gets its model as
+    the last positional argument.
+    `orientations` is the fewest head orientations that a QSM method needs.
+    """
+    return lambda function: function
+
+
+def methods(kind: Kind) -> list[Method]:
+    """The default first, then the other classical methods, then the pretrained ones."""
+    found = [entry for entry in _catalogue() if entry.kind == kind]
+    return sorted(found, key=lambda entry: (entry.name != DEFAULTS[kind], entry.pretrained, entry.orientations))
+
+
+def find_method(kind: Kind, name: str | Path) -> Method:
+    """By name, or by the path of a model file."""
+    known = {entry.name: entry for entry in methods(kind)}
+    if str(name).lower() in known:
+        return known[str(name).lower()]
+    if kind not in _RUNNERS or not (Path(name).suffix or Path(name).exists()):
+        raise InputError(f"There is no {kind} method {str(name)!r}. Choose one of {', '.join(known)}.")
+    from suscept.learning.card import read_card
+
+    card = read_card(name)
+    if card.family not in _RUNNERS[kind]:
+        raise InputError(f"{name} is a model of the family {card.family}, not one for {kind}. Choose another model.")
+    return replace(known[_RUNNERS[kind][card.family]], name=card.name, description=card.summary, model=str(name))
+
+
+@cache
+def _catalogue() -> tuple[Method, ...]:
+    found = []
+    for package in _PACKAGES:
+        for path in sorted(Path(__file__).with_name(package).glob("[!.]*.py")):
+            text = path.read_text(encoding="utf-8")
+            for node in ast.parse(text).body if "@method(" in text else ():
+                if isinstance(node, ast.FunctionDef):
+                    calls = [call for call in node.decorator_list if isinstance(call, ast.Call)]
+                    marks = [call for call in calls if ast.unparse(call.func) == "method"]
+                    found += [_described(mark, marks, node, f"suscept.{package}.{path.stem}") for mark in marks]
+    return tuple(found)
+
+
+def _described(mark: ast.Call, marks: list[ast.Call], function: ast.FunctionDef, module: str) -> Method:
+    kind, name, description = map(ast.literal_eval, mark.args)
+    own, shared = (
+        {str(keyword.arg): ast.literal_eval(keyword.value) for call in calls for keyword in call.keywords}
+        for calls in ([mark], marks)
+    )
+    parameters = []
+    for argument, default in zip(function.args.kwonlyargs, function.args.kw_defaults):
+        assert default is not None, f"{function.name}: {argument.arg} needs a default"
+        sentence, *rest = shared[argument.arg]
+        limits: Any = (0, 0, tuple(rest)) if isinstance(rest[0], str) else rest
+        parameters.append(Parameter(argument.arg, ast.literal_eval(default), sentence, *limits))
+    model, orientations = own.get("model", ""), own.get("orientations", 1)
+    return Method(kind, name, description, tuple(parameters), module, function.name, model, orientations)
