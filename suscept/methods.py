@@ -20,7 +20,7 @@ Function = TypeVar("Function", bound=Callable)
 DEFAULTS: dict[Kind, str] = {
     "epi": "variational",
     "qsm": "tv",
-    "background": "vsharp",
+    "background": "pdf",
     "unwrap": "exact",
     "register": "iterative",
 }

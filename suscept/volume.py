@@ -91,6 +91,16 @@ class Volume:
             raise InputError(f"{self.name} is constant: every voxel is {self.array.flat[0]:g}. Give a scan.")
         return self
 
+    def label_map(self) -> "Volume":
+        """With integer values; an image whose values are not whole numbers is refused."""
+        volume = self.finite()
+        whole = np.rint(volume.array.astype(np.float32, copy=False))
+        if np.abs(whole - volume.array).max() > 0.01 or np.abs(whole).max() > 2**24:
+            raise InputError(f"{self.name} is not a label map: its values are not whole numbers. Give a segmentation.")
+        if not whole.any():
+            raise InputError(f"{self.name} holds no label: every voxel is 0. Give a segmentation.")
+        return replace(volume, array=whole.astype(np.int32))
+
     def cropped(self, box: tuple[slice, ...]) -> "Volume":
         affine = self.affine.copy()
         affine[:3, 3] += affine[:3, :3] @ [part.start for part in box]

@@ -16,6 +16,8 @@ from suscept.io.fsl import SPLINE_DEGREES, field_from_coefficients
 from suscept.io.images import load_single, open_series
 from suscept.io.series import Series
 from suscept.io.sidecar import stem
+from suscept.ops.filters import central_difference, gaussian
+from suscept.ops.similarity import correlation
 from suscept.ops.tensors import to_array, to_tensor
 from suscept.volume import AxisOrder, Volume
 
@@ -85,7 +87,7 @@ def plan_application(series: Series, field: Field, pe: str | None = None, second
     if np.percentile(np.abs(shift), 90) > image.shape[encoding.axis] / 2:
         raise InputError(f"{field.map.name} would move most voxels by half the image. Give a field map in Hz.")
     opposite = replace(encoding, sign=-encoding.sign)
-    if likeness == opposite if likeness else _sharpens_when_negated(image, shift, encoding.axis):
+    if likeness == opposite if likeness else _fits_better_negated(image, shift, encoding.axis):
         warnings.append(
             f"{image.name} resembles the opposite polarity, {opposite}, more than {encoding}. "
             "If so, its distortion was doubled: check --pe."
@@ -135,8 +137,13 @@ def _resembled_encoding(image: Volume, pair: tuple[Volume, Volume]) -> Encoding 
     return Encoding(order.source[source.axis], sign)
 
 
-def _sharpens_when_negated(image: Volume, shift: np.ndarray, axis: int) -> bool:
-    """The right sign spreads piled-up signal out again, which lowers the image's energy; the wrong one piles it higher."""
+def _fits_better_negated(image: Volume, shift: np.ndarray, axis: int) -> bool:
+    """Signal is bright where it was squeezed, so its detail runs against the slope of the right shift."""
     values, moves = (to_tensor(np.moveaxis(array, axis, 0)) for array in (image.array / image.array.max(), shift))
-    as_asked, negated = (float(unwarp(values, sign * moves).square().sum()) for sign in (1, -1))
-    return negated < 0.99 * as_asked
+
+    def agreement(sign: int) -> float:
+        both = torch.stack([unwarp(values, sign * moves, jacobian=False), central_difference(sign * moves, 0)])
+        smooth = gaussian(both, (2.5, 0, 0))
+        return -float(correlation(*(both - smooth)[:, smooth[0] > values.mean()]))
+
+    return agreement(-1) > agreement(1) + 0.1

@@ -173,9 +173,11 @@ class _Correction:
         if estimate.sideways is not None:
             first = moved_sideways(first, shifts[0], estimate.sideways)
             second = moved_sideways(second, shifts[1], signs[1] * estimate.sideways)
-        singles = [unwarp(image, shift, jacobian=jacobian) for image, shift in zip((first, second), shifts)]
+        singles = [unwarp(image, shift) for image, shift in zip((first, second), shifts)]
         restored, box = (singles[0] + singles[1]) / 2, (slice(None), *self.box[1:])
-        restored[box] = restore((first[box], second[box]), (shifts[0][box], shifts[1][box]))
+        restored[box] = restore(*([part[box] for part in group] for group in ((first, second), shifts, singles)))
+        if not jacobian:
+            singles = [unwarp(image, shift, jacobian=False) for image, shift in zip((first, second), shifts)]
         return torch.stack([restored, *singles])
 
     def _result(self, cropped: Estimate, t1: Volume | None, jacobian: bool) -> EpiResult:

@@ -8,11 +8,11 @@ from torch import Tensor
 
 from suscept.ops.filters import gaussian
 from suscept.ops.similarity import lncc_map
-from suscept.ops.tensors import percentile, to_array, to_tensor
+from suscept.ops.tensors import to_tensor
 from suscept.registration.affine import align, shrunk
+from suscept.registration.intensity import with_contrast_of
 from suscept.volume import Volume
 
-_BINS = 24
 _LOCAL_MM = 12
 
 
@@ -27,11 +27,8 @@ def aligned_t1(t1: Volume, corrected: Volume) -> Volume:
 def guide_from(t1: Volume, corrected: Tensor) -> Tensor:
     """The EPI that the aligned T1 predicts, and how well it does so nearby (0 to 1), stacked."""
     anatomy = to_tensor(t1.array, corrected.device)
-    level = (anatomy / percentile(anatomy, 99.5).clamp(min=1e-9)).clamp(0, 1) * (_BINS - 1)
     inside = gaussian((corrected > 0.15).float(), 1) > 0.5
-    bins, values = to_array(level[inside]).round().astype(int), to_array(corrected[inside])
-    means = np.bincount(bins, values, _BINS) / np.maximum(np.bincount(bins, minlength=_BINS), 1)
-    predicted = to_tensor(np.interp(to_array(level), np.arange(_BINS), means), corrected.device) * inside
+    predicted = with_contrast_of(corrected, anatomy, anatomy, inside.float()) * inside
     # The two scans have different coil shading.
     seen, expected = gaussian(torch.stack([corrected * inside, predicted]), _LOCAL_MM / t1.spacing)
     predicted = predicted * seen / (expected + 1e-3)

@@ -1,16 +1,20 @@
 """From a shift to corrected images. Tensors have the PE axis first, and shifts are in voxels along it."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
-from suscept.epi.cumulative import Cumulative
+from suscept.epi.cumulative import difference_adjoint
 from suscept.epi.problem import line_positions, to_faces
 from suscept.ops.filters import central_difference, negative_laplacian
 from suscept.ops.sampling import cubic_along, interpolate_lines, voxel_grid
 from suscept.ops.solvers import conjugate_gradients
 
-_RESTORATION_ITERATIONS = 3
-_RESTORATION_DAMPING = 0.3
+_ITERATIONS = 2
+# Errors of the field, more than noise, limit how much detail can be restored.
+_DAMPING = 1.0
+_SMOOTHING = 0.2
 
 
 def jacobian_of(shift: Tensor) -> Tensor:
@@ -34,47 +38,55 @@ def moved_sideways(image: Tensor, shift: Tensor, sideways: Tensor) -> Tensor:
     return image
 
 
-def restore(images: tuple[Tensor, Tensor], shifts: tuple[Tensor, Tensor]) -> Tensor:
+def restore(images: Sequence[Tensor], shifts: Sequence[Tensor], singles: Sequence[Tensor]) -> Tensor:
     """The image that, distorted by each shift, best explains both scans in the least-squares sense.
 
     Where one scan squeezed several voxels into one, the other stretched them, and supplies the detail.
+    `singles` are the scans corrected one by one.
     """
     scanners = [_Scanner(to_faces(shift)) for shift in shifts]
-    singles = [Cumulative(image.clamp(min=0)).moved(to_faces(shift))[0] for image, shift in zip(images, shifts)]
-    stretches = [scanner.stretch**2 for scanner in scanners]
+    stretches = [jacobian_of(shift).clamp(min=0.01) for shift in shifts]
     start = (singles[0] * stretches[0] + singles[1] * stretches[1]) / (stretches[0] + stretches[1])
 
     def normal(values: Tensor) -> Tensor:
-        total = negative_laplacian(values, (_RESTORATION_DAMPING, 0, 0)).add_(values, alpha=_RESTORATION_DAMPING)
+        total = negative_laplacian(values, (_SMOOTHING, 0, 0)).add_(values, alpha=_DAMPING)
         for scanner in scanners:
             total += scanner.adjoint(scanner.distort(values))
         return total
 
-    first, second = (
-        scanner.adjoint(image - scanner.distort(start)) for scanner, image in zip(scanners, images)
-    )
-    return (start + conjugate_gradients(normal, first + second, _RESTORATION_ITERATIONS)).clamp_(min=0)
+    target = -negative_laplacian(start, (_SMOOTHING, 0, 0))
+    for scanner, image in zip(scanners, images):
+        target += scanner.adjoint(image - scanner.distort(start))
+    return (start + conjugate_gradients(normal, target, _ITERATIONS)).clamp_(min=0)
 
 
 class _Scanner:
     """Distortion as a linear map: each scanned voxel holds the true signal between where its faces came from."""
 
     def __init__(self, faces: Tensor) -> None:
-        places = line_positions(faces)
+        places, count = line_positions(faces), len(faces) - 1
         origin = interpolate_lines(places, places + faces, places)
-        voxel = origin.floor().clamp_(max=len(faces) - 2)
-        self.index, self.share = voxel.long(), origin - voxel
-        self.stretch = (1 + faces.diff(dim=0)).clamp(min=0.01)
-        spread = origin.diff(dim=0)
-        # A scanned voxel that holds many true ones says little, and one at the edge of the view holds signal from beyond.
-        self.trust = ((origin[:-1] > 0) & (origin[1:] < len(faces) - 1)) / spread.clamp(min=1)
+        voxel = origin.floor().clamp_(max=count - 1)
+        t = origin - voxel
+        self.index = voxel.long()
+        # A Catmull-Rom cubic through the running sum, in terms of the voxel and its two neighbours.
+        self.shares = t * (1 - t) ** 2 / 2, t * (0.5 + t * (1.5 - t)), t * t * (t - 1) / 2
+        # A scanned voxel that holds many true ones says little, and one at the view's edge holds signal from beyond.
+        self.trust = ((origin[:-1] > 0) & (origin[1:] < count)) / origin.diff(dim=0).clamp(min=1) ** 2
 
     def distort(self, image: Tensor) -> Tensor:
-        before = (image.cumsum(0) - image).gather(0, self.index)
-        return before.addcmul_(self.share, image.gather(0, self.index)).diff(dim=0)
+        padded = torch.nn.functional.pad(image, (0, 0, 0, 0, 1, 1))
+        total = padded.cumsum(0).gather(0, self.index)
+        for offset, share in enumerate(self.shares):
+            total.addcmul_(share, padded[offset:].gather(0, self.index))
+        return total.diff(dim=0)
 
     def adjoint(self, scan: Tensor) -> Tensor:
-        at_faces = -torch.nn.functional.pad(scan * self.trust, (0, 0, 0, 0, 1, 1)).diff(dim=0)
-        whole = torch.zeros_like(scan).scatter_add_(0, self.index, at_faces)
-        # The faces' values sum to zero, so the sum over later voxels is minus the sum up to this one.
-        return whole.cumsum(0).neg_().scatter_add_(0, self.index, at_faces * self.share)
+        """Of `distort`, after weighting by trust."""
+        at_faces = difference_adjoint(scan * self.trust)
+        whole = scan.new_zeros(len(scan) + 2, *scan.shape[1:]).scatter_add_(0, self.index, at_faces)
+        # The faces' values sum to zero, so the sum from here on is minus the sum before.
+        padded = whole - whole.cumsum(0)
+        for offset, share in enumerate(self.shares):
+            padded[offset:].scatter_add_(0, self.index, at_faces * share)
+        return padded[1:-1]

@@ -44,11 +44,13 @@ class Example:
     def _centres(self) -> np.ndarray:
         return np.argwhere(self.interest.numpy())[::7].astype(np.int16)
 
-    def patch(self, size: Sequence[int], rng: np.random.Generator) -> Tensor:
+    def patch_box(self, size: Sequence[int], rng: np.random.Generator) -> tuple[slice, ...]:
         centre = self._centres[rng.integers(len(self._centres))]
         starts = [max(min(int(c) - n // 2, own - n), 0) for c, n, own in zip(centre, size, self.interest.shape)]
-        box = tuple(slice(start, start + n) for start, n in zip(starts, size))
-        return pad_to(self.channels[(slice(None), *box)].float(), size)
+        return tuple(slice(start, start + n) for start, n in zip(starts, size))
+
+    def patch(self, size: Sequence[int], rng: np.random.Generator) -> Tensor:
+        return pad_to(self.channels[(slice(None), *self.patch_box(size, rng))].float(), size)
 
 
 class Task(ABC):

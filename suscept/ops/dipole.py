@@ -90,3 +90,9 @@ def magnetisation_field(magnetisation: Tensor, spacing: Any, b0: Any, *, padding
         for component, axis in zip(magnetisation, ((1, 0, 0), (0, 1, 0), (0, 0, 1)))
     ]
     return crop_to(from_spectrum(parts[0] + parts[1] + parts[2], shape), own)
+
+
+def laplacian_kernel(shape: Sequence[int], spacing: Any, device: torch.device | str = "cpu") -> Tensor:
+    """The spectrum of the negative finite-difference Laplacian."""
+    x, y, z = ((2 * torch.sin(torch.pi * k) / float(step)) ** 2 for k, step in zip(frequencies(shape, (1,) * 3, device), spacing))
+    return x + y + z

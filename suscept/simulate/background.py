@@ -1,7 +1,5 @@
 """The field that air and bone make in a head, and the scanner's shim."""
 
-from itertools import combinations_with_replacement
-
 import numpy as np
 import torch
 from torch import Tensor
@@ -30,12 +28,12 @@ def head_field(head: Volume, grid: Volume, *, spacing: float = 2.0) -> Tensor:
     return on_grid(field, box, grid, padding="border")
 
 
-def shimmed(field: Tensor, mask: Tensor, order: int) -> Tensor:
-    """The field less the polynomial that fits it best in the mask. Order 0 only sets the centre frequency."""
-    x, y, z = (axis / size - 0.5 for axis, size in zip(voxel_grid(field.shape), field.shape))
-    terms = [torch.ones_like(field)]
-    for degree in range(1, order + 1):
-        terms += [torch.stack(part).prod(0) for part in combinations_with_replacement((x, y, z), degree)]
+def shimmed(field: Tensor, mask: Tensor, order: int, spacing: np.ndarray) -> Tensor:
+    """The field less the shim coils' best fit to it in the mask. Order 0 only sets the centre frequency."""
+    x, y, z = ((axis - size / 2) * (step / 100) for axis, size, step in zip(voxel_grid(field.shape), field.shape, spacing))
+    # Coils lie outside the head, so only harmonic polynomials are theirs.
+    terms = [torch.ones_like(field), x, y, z, x * y, x * z, y * z, x * x - y * y, 2 * z * z - x * x - y * y]
+    terms = terms[: (order + 1) ** 2]
     basis = torch.stack(terms, dim=-1)
     inside = basis[mask].double()
     weights = torch.linalg.pinv(inside.T @ inside) @ (inside.T @ field[mask].double())

@@ -26,7 +26,7 @@ def random_pair(head: Volume, rng: np.random.Generator) -> SimulatedPair:
     tables = (signal, contrast.t1_weighted(rng), labels.table({labels.BRAIN + labels.CSF: 1}))
     image, t1, brain = averaged_on_grid(torch.stack([paint(head, table) for table in tables]), head, grid)
     brain = brain > 0.5
-    field = shimmed(head_field(head, grid, spacing=2.5), brain, rng.choice([1, 2]))
+    field = shimmed(head_field(head, grid, spacing=2.5), brain, rng.choice([1, 2]), grid.spacing)
     field = field + 0.04 * rng.random() * smooth_noise(grid.shape, 90 / grid.spacing, rng) + rng.normal(0, 0.04)
     field = field * HZ_PER_PPM_PER_TESLA * rng.choice([1.5, 3, 3, 3, 7])
     seconds = min(rng.uniform(0.02, 0.085), _LARGEST_SPREAD_VOXELS / float(field[brain].std()))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from suscept.simulate import labels
-from suscept.simulate.shapes import paint_ellipsoids, paint_small_nuclei, paint_tubes
+from suscept.simulate.shapes import paint_deep_veins, paint_ellipsoids, paint_small_nuclei, paint_tubes
 from suscept.volume import Volume, centred_grid
 
 Axes = tuple[np.ndarray, ...]
@@ -139,8 +139,4 @@ def _paint_deep_structures(head: Volume) -> None:
 def _paint_veins(head: Volume) -> None:
     arc = np.radians(np.linspace(25, 195, 14))
     paint_tubes(head, labels.VEIN, [(0, -18 + 86 * np.cos(a), 10 + 66 * np.sin(a), 1.5 + a / 2) for a in arc])
-    paint_tubes(head, labels.VEIN, [(2, -2, 9, 1), (2.5, -20, 14, 1.3), (0, -42, 6, 1.8), (0, -98, -10, 2.2)])
-    paint_tubes(head, labels.VEIN, [(2, -2, 9, 1), (12, -6, 17, 0.9), (19, -18, 26, 0.8)])
-    paint_tubes(head, labels.VEIN, [(16, -4, -13, 0.9), (20, -26, -9, 1.1), (1, -42, 5, 1.2)])
-    for y in (12, -10, -32):
-        paint_tubes(head, labels.VEIN, [(16, y, 26, 0.8), (30, y + 3, 38, 0.7)])
+    paint_deep_veins(head)

@@ -67,3 +67,12 @@ def paint_small_nuclei(head: Volume) -> None:
     cerebellum = labels.CEREBELLAR_WHITE + labels.CEREBELLAR_CORTEX
     paint_ellipsoids(head, labels.DENTATE, (15, -58, -34), (6, 10, 5.5), (0, 0, -15), cerebellum)
     paint_ellipsoids(head, labels.CEREBELLAR_WHITE, (13.5, -55, -33), (3, 7, 2.5), (0, 0, -15), labels.DENTATE)
+
+
+def paint_deep_veins(head: Volume) -> None:
+    """The internal cerebral, thalamostriate and basal veins, the straight sinus, and a few medullary veins."""
+    paint_tubes(head, labels.VEIN, [(2, -2, 9, 1), (2.5, -20, 14, 1.3), (0, -42, 6, 1.8), (0, -98, -10, 2.2)])
+    paint_tubes(head, labels.VEIN, [(2, -2, 9, 1), (12, -6, 17, 0.9), (19, -18, 26, 0.8)])
+    paint_tubes(head, labels.VEIN, [(16, -4, -13, 0.9), (20, -26, -9, 1.1), (1, -42, 5, 1.2)])
+    for y in (12, -10, -32):
+        paint_tubes(head, labels.VEIN, [(16, y, 26, 0.8), (30, y + 3, 38, 0.7)])

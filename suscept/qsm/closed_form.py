@@ -1,0 +1,37 @@
+"""Inversions that are one linear filter."""
+
+import torch
+
+from suscept.methods import method
+from suscept.ops.dipole import laplacian_kernel
+from suscept.qsm.problem import Field, Inversion
+
+# A division by small numbers reaches far, so it needs more room than a regularised one.
+_MARGIN_MM = 32
+
+
+@method(
+    "qsm",
+    "tkd",
+    "Divides by the dipole kernel, except near its cone of zeros: instant, but streaky and low in contrast.",
+    threshold=("Where the kernel is smaller than this, it is not divided by.", 0.001, 0.66),
+    below=("What is done there: divide by the signed threshold, or write zero.", "clamp", "zero"),
+)
+def tkd(local: Field, *, threshold: float = 0.19, below: str = "clamp") -> Inversion:
+    shape = local.padded_shape(_MARGIN_MM)
+    kernel = local.dipole(shape)
+    near_cone = kernel.sign() / threshold if below == "clamp" else torch.zeros_like(kernel)
+    return Inversion(local.convolved(local.values, torch.where(kernel.abs() > threshold, 1 / kernel, near_cone), shape))
+
+
+@method(
+    "qsm",
+    "l2",
+    "Least squares with a penalty on the map's gradient, in closed form: instant and smooth.",
+    penalty=("The weight of the squared gradient, in square millimetres.", 1e-6, 100),
+)
+def l2(local: Field, *, penalty: float = 0.04) -> Inversion:
+    shape = local.padded_shape(_MARGIN_MM)
+    kernel = local.dipole(shape)
+    normal = kernel**2 + penalty * laplacian_kernel(shape, local.spacing, local.device)
+    return Inversion(local.convolved(local.values, kernel / normal.clamp(min=1e-12), shape))

@@ -1,0 +1,153 @@
+"""Training the QSM networks. In every batch the last two channels are the true map and the mask."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar, Literal
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from suscept.learning.settings import require
+from suscept.learning.task import Example, Task, forward
+from suscept.ops.dipole import dipole_kernel, filtered
+from suscept.ops.sampling import sample_batch, voxel_grid
+from suscept.ops.tensors import pad_to
+from suscept.qsm import dipole_network, thesis_network
+from suscept.qsm.geometry import TrainingGeometry
+from suscept.qsm.problem import Field
+from suscept.qsm.thesis_network import CHI_RANGE, network_input, to_chi, to_unit
+from suscept.qsm.training_data import simulated_field, simulated_scan, subject_field
+from suscept.volume import Volume, centred_grid
+
+_LARGEST_TURN_DEGREES = 20
+_SHARE_FROM_PHASE = 0.35
+
+
+@dataclass(frozen=True)
+class ThesisLoss:
+    kind: Literal["bce", "mse"] = "bce"
+
+
+@dataclass(frozen=True)
+class DipoleLoss:
+    """QSMnet's loss is model = 1, absolute = 1, gradient = 0.1 and rms = 0."""
+
+    model: float = 1.0
+    absolute: float = 1.0
+    gradient: float = 0.1
+    rms: float = 0.0
+
+
+class _ThesisTask(Task):
+    network_settings = thesis_network.ThesisNetwork
+    loss_settings = ThesisLoss
+    dimensions: ClassVar[int]
+
+    def build(self) -> nn.Module:
+        return thesis_network.ThesisUNet(self.settings, self.dimensions)
+
+    def simulate(self, head: Volume, rng: np.random.Generator) -> Example:
+        return self._example(*simulated_field(head, rng, upright=True))
+
+    def read(self, subject: Path) -> Example:
+        return self._example(*subject_field(subject))
+
+    def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor:
+        logits, target = forward(network, batch[:, :-2])[:, 0], to_unit(batch[:, -2], CHI_RANGE)
+        if self.weights.kind == "bce":
+            return nn.functional.binary_cross_entropy_with_logits(logits, target)
+        return nn.functional.mse_loss(logits.sigmoid(), target)
+
+    def error(self, network: nn.Module, batch: Tensor) -> Tensor:
+        return _relative_error(to_chi(network(batch[:, :-2]))[:, 0], batch)
+
+    def _example(self, local: Field, chi: Tensor) -> Example:
+        channels = TrainingGeometry(local).there(torch.stack([local.values, chi, local.mask.float()]))
+        return Example(channels.half(), channels[2] > 0.5, centred_grid(channels.shape[1:], [1] * 3))
+
+
+class SliceTask(_ThesisTask):
+    dimensions = 2
+
+    def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
+        require(len(size) == 2, "training: patch must have two sizes for a 2D network.")
+        axis, sizes = int(rng.integers(3)), list(size)
+        patch = pool[rng.integers(len(pool))].patch([*sizes[:axis], 1, *sizes[axis:]], rng).squeeze(axis + 1)
+        patch, angle = _turned(patch.flip([n for n in (1, 2) if rng.random() < 0.5]), rng)
+        b0 = (0.0, 0.0) if axis == 2 else (math.sin(angle), math.cos(angle))
+        return torch.cat([network_input(patch[:1], b0), patch[1:]])
+
+
+class VolumeTask(_ThesisTask):
+    dimensions = 3
+
+    def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
+        require(len(size) == 3, "training: patch must have three sizes for a 3D network.")
+        patch = pool[rng.integers(len(pool))].patch(size, rng).flip([n for n in (1, 2, 3) if rng.random() < 0.5])
+        # Only turns about B0 leave the physics as it is.
+        patch = _turned(patch.movedim(3, 1).flatten(0, 1), rng)[0].unflatten(0, (3, -1)).movedim(1, 3)
+        return torch.cat([network_input(patch[:1]), patch[1:]])
+
+
+class DipoleTask(Task):
+    network_settings = dipole_network.DipoleNetwork
+    loss_settings = DipoleLoss
+
+    def build(self) -> nn.Module:
+        return dipole_network.DipoleUNet(self.settings)
+
+    def simulate(self, head: Volume, rng: np.random.Generator) -> Example:
+        from_phase = rng.random() < _SHARE_FROM_PHASE
+        return self._example(*(simulated_scan(head, rng) if from_phase else simulated_field(head, rng, upright=False)))
+
+    def read(self, subject: Path) -> Example:
+        return self._example(*subject_field(subject))
+
+    def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
+        """The patch's dipole kernel travels as the third channel from the end."""
+        require(len(size) == 3, "training: patch must have three sizes for a 3D network.")
+        example, signs = pool[rng.integers(len(pool))], rng.choice([-1, 1], 3)
+        patch = example.patch(size, rng).flip([axis + 1 for axis in range(3) if signs[axis] < 0])
+        gain = rng.uniform(0.8, 1.25)
+        patch[: dipole_network.IN_PPM] *= gain
+        patch[-2] *= gain
+        patch[dipole_network.LOG_ERROR] += math.log(gain) * patch[-1]
+        kernel = pad_to(dipole_kernel(size, example.grid.spacing, example.grid.b0 * signs), size)
+        return torch.cat([patch[:-2], kernel[None], patch[-2:]])
+
+    def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor:
+        wrong = (forward(network, batch[:, :-3])[:, 0] - batch[:, -2]) * batch[:, -1] / 0.02
+        weights, gradient = self.weights, sum(wrong.diff(dim=axis).abs().mean() for axis in (1, 2, 3))
+        total = weights.absolute * wrong.abs().mean() + weights.gradient * gradient
+        total = total + weights.rms * (wrong.square().mean((1, 2, 3)) + 1e-8).sqrt().mean()
+        if weights.model:
+            total = total + weights.model * filtered(wrong, batch[:, -3, ..., : wrong.shape[-1] // 2 + 1]).abs().mean()
+        return total
+
+    def error(self, network: nn.Module, batch: Tensor) -> Tensor:
+        return _relative_error(network(batch[:, :-3])[:, 0], batch)
+
+    def _example(self, local: Field, chi: Tensor) -> Example:
+        channels = torch.cat([dipole_network.physics_inputs(local), chi[None], local.mask[None]])
+        # Only the grid's last row, which is B0, matters.
+        directions = np.linalg.qr(np.c_[local.b0, np.eye(3)])[0].T[::-1]
+        return Example(channels.half(), local.mask, centred_grid(chi.shape, local.spacing, directions=directions))
+
+
+def _relative_error(chi: Tensor, batch: Tensor) -> Tensor:
+    """NRMSE in percent."""
+    return 100 * ((chi - batch[:, -2]) * batch[:, -1]).norm() / (batch[:, -2] * batch[:, -1]).norm().clamp(min=1e-9)
+
+
+def _turned(images: Tensor, rng: np.random.Generator) -> tuple[Tensor, float]:
+    """Half of the time, (channel, u, v) turned in its plane. The v axis then points along (sin angle, cos angle)."""
+    if rng.random() < 0.5:
+        return images, 0.0
+    angle = math.radians(rng.uniform(-_LARGEST_TURN_DEGREES, _LARGEST_TURN_DEGREES))
+    matrix, middle = np.eye(3), (np.array(images.shape[1:]) - 1) / 2
+    matrix[:2, :2] = [[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]]
+    matrix[:2, 2] = middle - matrix[:2, :2] @ middle
+    return sample_batch(images[None], voxel_grid(images.shape[1:], matrix=matrix)[None])[0], angle
