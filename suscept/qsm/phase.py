@@ -12,9 +12,9 @@ PHASE_SCALES = {
     "radians": (-math.pi, math.pi),
     "milliradians": (-1000 * math.pi, 1000 * math.pi),
     "degrees": (-180.0, 180.0),
-    "0..4095": (0.0, 4096.0),
-    "-4096..4094": (-4096.0, 4096.0),
-    "-2048..2047": (-2048.0, 2048.0),
+    "unsigned-4096": (0.0, 4096.0),
+    "signed-4096": (-4096.0, 4096.0),
+    "signed-2048": (-2048.0, 2048.0),
 }
 _UNSIGNED = {"radians": 2 * math.pi, "degrees": 360.0, "milliradians": 2000 * math.pi}
 _END_TOLERANCE = 0.02

@@ -115,16 +115,16 @@ def reconstruct_qsm(
 
     def work(place: torch.device) -> QsmResult:
         started, key = time.perf_counter(), f"{fingerprint} {place}"
-        reused = key in _recent
+        prepared = _recent.get(key, [])
+        reused = bool(prepared)
         if not reused:
             _recent.clear()
-            prepared = []
             for index, scan in enumerate(scans):
                 own = _own_mask(brain, scans[0], scan) if index else brain
                 with progress.span("", 0.1 + 0.5 * index / len(scans), 0.1 + 0.5 * (index + 1) / len(scans)):
                     prepared.append(prepare_fields(scan, own, start, unwrapping, removal, removal_settings, place))
             _recent[key] = prepared
-        result = _inverted(_recent[key], inversion, settings, region, reference_label)
+        result = _inverted(prepared, inversion, settings, region, reference_label)
         result.quality["earlier_steps_reused"] = reused
         return replace(result, seconds=time.perf_counter() - started)
 

@@ -1,0 +1,136 @@
+"""The background process. It reads one JSON message a line and answers in kind; it exits when its input closes.
+
+Messages in: `{"id": 1, "task": "run", ...}` and `{"cancel": 1}`. Messages out carry the `id` and an `event`:
+`progress` (stage, fraction), then one of `done` (result), `failed` (message) or `cancelled`. `ready` comes first.
+"""
+
+import json
+import os
+import sys
+import threading
+import time
+import traceback
+from pathlib import Path
+from queue import Queue
+from typing import Any, TextIO
+
+from suscept import progress
+from suscept.errors import InputError
+
+_REPORT_EVERY_SECONDS = 0.05
+
+
+class _Cancelled(BaseException):
+    """Not an Exception, so that no reader mistakes it for a damaged file."""
+
+
+def perform(message: dict[str, Any]) -> Any:
+    from suscept.jobs.requests import request_from
+
+    task = message.get("task")
+    if task == "run":
+        from suscept.jobs.run import run
+
+        return run(request_from(message.get("request"))).record
+    if task == "inspect":
+        from suscept.jobs.headers import inspect
+
+        return inspect(request_from(message.get("request")))
+    if task == "sample":
+        from suscept.jobs.samples import write_sample
+
+        return write_sample(message["kind"], Path(message["folder"]))
+    if task == "lesson":
+        from suscept.lessons.frames import compute_frame
+
+        return compute_frame(message["name"], message["values"], Path(message["folder"]))
+    raise InputError(f"The worker has no task {task!r}.")
+
+
+class Worker:
+    def __init__(self, replies: TextIO) -> None:
+        self._replies, self._lock = replies, threading.Lock()
+        self._messages: Queue[dict[str, Any]] = Queue()
+        self._cancelled: Any = None
+
+    def send(self, **message: Any) -> None:
+        with self._lock:
+            print(json.dumps(message), file=self._replies, flush=True)
+
+    def listen(self, lines: Any) -> None:
+        for line in lines:
+            try:
+                message = json.loads(line)
+            except (ValueError, RecursionError):
+                message = None
+            if not isinstance(message, dict):
+                self.send(id=None, event="failed", message="The worker got a line that is not a JSON object.")
+            elif "cancel" in message:
+                self._cancelled = message["cancel"]
+            else:
+                self._messages.put(message)
+        # Even in the middle of a job: results are written whole or not at all, so nothing is harmed.
+        os._exit(0)
+
+    def serve(self) -> None:
+        while True:
+            self._answer(self._messages.get())
+
+    def _answer(self, message: dict[str, Any]) -> None:
+        number, last = message.get("id"), [0.0]
+
+        def report(stage: str, fraction: float) -> None:
+            if number is not None and self._cancelled == number:
+                raise _Cancelled
+            if time.monotonic() - last[0] > _REPORT_EVERY_SECONDS:
+                last[0] = time.monotonic()
+                self.send(id=number, event="progress", stage=stage, fraction=round(fraction, 3))
+
+        try:
+            with progress.listening(report):
+                self.send(id=number, event="done", result=perform(message))
+        except _Cancelled:
+            self.send(id=number, event="cancelled")
+        except InputError as error:
+            self.send(id=number, event="failed", message=str(error))
+        except Exception as error:
+            traceback.print_exc()
+            self.send(id=number, event="failed", message=f"An unexpected error stopped the job: {error!r}. Please report it.")
+
+
+def _warm_up() -> str:
+    """Load the numerics before the first click. Returns what is wrong with the installation, if anything."""
+    try:
+        import numpy as np
+        import torch
+
+        torch.from_numpy(np.zeros(1, np.float32)).numpy()
+        if tuple(int(part) for part in torch.__version__.split(".")[:2]) < (2, 3):
+            return f"PyTorch {torch.__version__} is too old. Install 2.3 or later."
+        import suscept.epi.variational
+        import suscept.jobs.epi_jobs
+        import suscept.jobs.qsm_jobs  # noqa: F401
+    except ModuleNotFoundError as error:
+        return f"The Python package {error.name} is missing. Install it."
+    except Exception as error:
+        return f"PyTorch does not work here, often because it was built for another NumPy ({error}). Install it again."
+    return ""
+
+
+def main() -> None:
+    # Whatever a library prints must not land among the replies.
+    worker = Worker(os.fdopen(os.dup(1), "w", encoding="ascii"))
+    os.dup2(2, 1)
+    listener = threading.Thread(target=worker.listen, args=(sys.stdin.buffer,), daemon=True)
+    # On Windows, loading a library blocks while another thread reads standard input.
+    if sys.platform != "win32":
+        listener.start()
+    worker.send(event="started", pid=os.getpid())
+    worker.send(event="ready", problem=_warm_up())
+    if sys.platform == "win32":
+        listener.start()
+    worker.serve()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Teaching demonstrations. Each computes its pictures with the real simulators and methods."""

@@ -1,0 +1,68 @@
+"""How each kind of image is shown, in the views and in reports alike."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Colours = Literal["gray", "RdBu_r", "twilight", "viridis", "inferno"]
+
+
+@dataclass(frozen=True)
+class Look:
+    """`window` is fixed, or None to follow the values. A diverging map is centred on `centre`."""
+
+    title: str
+    colours: Colours = "gray"
+    window: tuple[float, float] | None = None
+    centre: float = 0.0
+
+    def limits(self, array: np.ndarray, within: np.ndarray | None = None) -> tuple[float, float]:
+        """`within` is an image of the same shape that is bright where the values matter."""
+        if self.window:
+            return self.window
+        values = array[::2, ::2]
+        if within is not None:
+            values = values[within[::2, ::2] > within[::2, ::2].mean()]
+        values = values[np.isfinite(values) & (values != 0)]
+        if not values.size:
+            return self.centre - 1, self.centre + 1
+        if self.colours == "RdBu_r":
+            reach = float(f"{np.percentile(np.abs(values - self.centre), 99):.2g}") or 1.0
+            return self.centre - reach, self.centre + reach
+        low, high = (float(value) for value in np.percentile(values, [0.5, 99.3]))
+        low = 0 if low >= 0 and self.colours == "gray" else low
+        return low, high if high > low else low + 1
+
+
+DIFFERENCE = Look("Difference", "RdBu_r")
+KSPACE = Look("k-space", "inferno")
+_CHI_WINDOW = (-0.12, 0.18)
+_LOOKS = {
+    "first": Look("First scan"),
+    "second": Look("Second scan"),
+    "corrected": Look("Corrected"),
+    "corrected_first": Look("First scan, corrected"),
+    "corrected_second": Look("Second scan, corrected"),
+    "difference_before": Look("Difference before", "RdBu_r"),
+    "difference_after": Look("Difference after", "RdBu_r"),
+    "shift": Look("Shift", "RdBu_r"),
+    "field_hz": Look("Field", "RdBu_r"),
+    "jacobian": Look("Jacobian", "RdBu_r", (0, 2)),
+    "t1": Look("T1"),
+    "magnitude": Look("Magnitude"),
+    "phase": Look("Wrapped phase", "twilight", (-np.pi, np.pi)),
+    "total_field": Look("Total field", "RdBu_r"),
+    "local_field": Look("Local field", "RdBu_r", (-0.05, 0.05)),
+    "residual": Look("Unexplained field", "RdBu_r", (-0.05, 0.05)),
+    "chi": Look("Susceptibility", window=_CHI_WINDOW),
+    "chi33": Look("Susceptibility along B0", window=_CHI_WINDOW),
+    "anisotropy": Look("Anisotropy", "viridis", (0, 0.08)),
+    "swi": Look("SWI"),
+    "minip": Look("Minimum-intensity projection"),
+    "r2star": Look("R2*", "viridis", (0, 60)),
+}
+
+
+def look_of(name: str) -> Look:
+    return _LOOKS.get(name) or Look(name.replace("_", " ").capitalize())

@@ -1,0 +1,77 @@
+"""Atlases: the user's own files, or CIT168, downloaded on request. Loads no torch."""
+
+import hashlib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from suscept import progress
+from suscept.errors import InputError
+from suscept.io.images import load_single
+from suscept.io.names import read_names
+from suscept.volume import Volume
+
+CIT168_CREDIT = (
+    "CIT168 atlas: Pauli, Nili and Tyszka, Scientific Data 5:180063 (2018), CC BY 4.0, through niivue-demo-images."
+)
+CIT168_ADDRESS = (
+    "https://raw.githubusercontent.com/niivue/niivue-demo-images/f6f98294c1fa89a3a32e8a44eab92368374150a0/CIT168/"
+)
+_TEMPLATE, _LABELS, _NAMES = "CIT168toMNI152-2009c_T1w_brain.nii.gz", "CIT168.nii.gz", "CIT168.json"
+CIT168_FILES = {
+    _TEMPLATE: "d665acefc59bd0f16f26fa64cc53ee71833e04abf13e8e2e17e3a5be2a38d2bb",
+    _LABELS: "18649d3a1ce27e920c3794ac3493504611b9f369a082d69406d594222c52dbce",
+    _NAMES: "fda972baea9d60b427ef052411df567e0607cffac95fb7dd8132b6e1c0f13590",
+}
+_LEAST_PROBABILITY = 0.5
+
+
+@dataclass(frozen=True)
+class Atlas:
+    template: Volume
+    labels: Volume
+    names: dict[int, str]
+    credit: str = ""
+
+
+def own_atlas(template: str, labels: str, names: str | None = None) -> Atlas:
+    return Atlas(load_single(template), load_single(labels).label_map(), read_names(Path(names)) if names else {})
+
+
+def atlas_folder() -> Path:
+    import pooch
+
+    return Path(os.environ.get("SUSCEPT_ATLAS_DIR") or pooch.os_cache("suscept"))
+
+
+def cit168_is_present() -> bool:
+    paths = {atlas_folder() / name: checksum for name, checksum in CIT168_FILES.items()}
+    return all(path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == paths[path] for path in paths)
+
+
+def cit168() -> Atlas:
+    """Downloads the files that are not yet in `atlas_folder`. SUSCEPT_ATLAS_URL names a mirror."""
+    import nibabel as nib
+    import pooch
+
+    folder, address = atlas_folder(), os.environ.get("SUSCEPT_ATLAS_URL", CIT168_ADDRESS).rstrip("/") + "/"
+    pooch.get_logger().setLevel("WARNING")
+    for done, (name, checksum) in enumerate(CIT168_FILES.items()):
+        progress.report("Fetching the CIT168 atlas", 0.01 * done)
+        try:
+            pooch.retrieve(address + name, f"sha256:{checksum}", name, folder, downloader=pooch.HTTPDownloader(timeout=15))
+        except (OSError, ValueError) as error:
+            cause = "its checksum is wrong" if "hash" in str(error) else "there is no connection, or no such file"
+            files = "\n".join(f"  {CIT168_ADDRESS}{file}" for file in CIT168_FILES)
+            raise InputError(
+                f"{name} of the CIT168 atlas could not be fetched: {cause}. Download these files and put them in "
+                f"{folder}:\n{files}"
+            ) from None
+    # The labels come as colours: red is the label, and blue its probability.
+    image = nib.load(folder / _LABELS)
+    colours = np.asarray(image.dataobj)
+    labels = np.where(colours["B"] >= 255 * _LEAST_PROBABILITY, colours["R"], 0).astype(np.int32)
+    regions = Volume(labels, image.affine, name="CIT168 labels")
+    return Atlas(load_single(folder / _TEMPLATE), regions, read_names(folder / _NAMES), CIT168_CREDIT)
