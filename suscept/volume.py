@@ -61,6 +61,15 @@ class Volume:
         """RAS millimetres."""
         return self.affine[:3, :3] @ ((np.array(self.shape) - 1) / 2) + self.affine[:3, 3]
 
+    def contains(self, point: Any) -> bool:
+        """Whether a point in RAS millimetres lies in the field of view."""
+        index = (np.linalg.inv(self.affine) @ [*point, 1])[:3]
+        return bool(((index > -0.5) & (index < np.array(self.shape) - 0.5)).all())
+
+    def header(self) -> "Volume":
+        """The grid alone, which takes no memory."""
+        return replace(self, array=np.broadcast_to(np.float32(0), self.shape))
+
     def frame(self, index: int) -> "Volume":
         return replace(self, array=self.array[..., index]) if self.array.ndim > 3 else self
 

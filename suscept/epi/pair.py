@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from suscept.errors import InputError
+from suscept.io import fsl
 from suscept.io.images import Source, open_series
 from suscept.io.series import Series
 from suscept.volume import AxisOrder, Volume
@@ -217,3 +218,11 @@ def signal_mask(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Where both scans hold signal."""
     smooth = ndimage.uniform_filter(np.minimum(first / first.mean(), second / second.mean()), 3)
     return smooth > 0.12 * np.percentile(smooth[::2, ::2], 99)
+
+
+def acqparams(first: Volume, second: Volume) -> str:
+    """FSL's file for two scans that carry the facts of their pair."""
+    encoding = Encoding.of(first)
+    assert encoding is not None
+    sign, times = encoding.sign or 1, [scan.metadata["TotalReadoutTime"] for scan in (first, second)]
+    return fsl.acqparams(first, encoding.axis, (sign, -sign), times)

@@ -125,7 +125,7 @@ def _example(first: Volume, second: np.ndarray, shift: np.ndarray, brain: np.nda
         dilated = torch.nn.functional.max_pool3d(dilated, window, 1)
     weight_map = gaussian(dilated[0], 6 / first.spacing)
     channels = [*(pair / percentile(pair, 98)), to_tensor(shift), weight_map, anatomy / percentile(anatomy, 99.5)]
-    return Example(torch.stack(channels).half(), mask > 0, first.like(np.broadcast_to(0, first.shape)))
+    return Example(torch.stack(channels).half(), mask > 0, first.header())
 
 
 def _weighted(values: Tensor, weights: Tensor) -> Tensor:

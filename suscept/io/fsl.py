@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from suscept.errors import InputError
 from suscept.io.nifti import open_nifti, raw_header
@@ -24,6 +23,8 @@ def acqparams(grid: Volume, axis: int, signs: Sequence[int], readout_times: Sequ
 
 def field_from_coefficients(path: Path, grid: Volume) -> Volume:
     """TOPUP's `_fieldcoef` in Hz on `grid`. The file has no geometry, so the matrix sizes must match."""
+    from scipy.interpolate import BSpline
+
     coefficients, header = open_nifti(path).load().finite(), raw_header(path)
     knots = np.array(header["pixdim"][1:4], float)
     sizes = np.array([header[f"qoffset_{axis}"] for axis in "xyz"], float)

@@ -8,6 +8,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -110,9 +111,11 @@ def raw_header(path: Path) -> Any:
         return nib.load(path).header
 
 
-def save(volume: Volume, path: Path) -> None:
-    """Write `.nii.gz`. Booleans and integers stay whole numbers; all else is float32."""
-    array = volume.array
+def save(volume: Volume, path: str | Path) -> None:
+    """Write `.nii` or `.nii.gz`. Booleans and integers stay whole numbers; all else is float32."""
+    array, path = volume.array, Path(path)
+    if not path.name.lower().endswith((".nii", ".nii.gz")):
+        raise InputError(f"{path} must end in .nii or .nii.gz.")
     kind = {"b": np.uint8, "u": array.dtype, "i": np.int32, "c": np.complex64}.get(array.dtype.kind, np.float32)
     _write(path, _header(volume, array.shape, kind), [array])
 
@@ -157,12 +160,14 @@ def _header(grid: Volume, shape: tuple[int, ...], kind: Any) -> Any:
 
 
 def _write(path: Path, header: Any, parts: Iterable[np.ndarray]) -> None:
-    # Run-length coding packs masked images as well as a search for matches does, several times faster.
-    packer = zlib.compressobj(1, wbits=31, strategy=zlib.Z_RLE)
     start = BytesIO()
     header.write_to(start)
+    blocks = chain([start.getvalue()], (np.asarray(part, header.get_data_dtype()).tobytes("F") for part in parts))
     with path.open("wb") as file:
-        file.write(packer.compress(start.getvalue()))
-        for part in parts:
-            file.write(packer.compress(np.asarray(part, header.get_data_dtype()).tobytes("F")))
+        if path.suffix.lower() != ".gz":
+            file.writelines(blocks)
+            return
+        # Run-length coding packs masked images as well as a search for matches does, several times faster.
+        packer = zlib.compressobj(1, wbits=31, strategy=zlib.Z_RLE)
+        file.writelines(map(packer.compress, blocks))
         file.write(packer.flush())

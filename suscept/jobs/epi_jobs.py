@@ -12,9 +12,9 @@ import torch
 from suscept import progress
 from suscept.devices import on_device
 from suscept.epi.application import Application, Field, plan_application, read_field
-from suscept.epi.correction import EpiResult, correct_epi
-from suscept.epi.pair import Encoding
-from suscept.io import fsl, nifti
+from suscept.epi.correction import correct_epi
+from suscept.epi.pair import acqparams
+from suscept.io import nifti
 from suscept.io.images import open_series
 from suscept.io.sidecar import stem
 from suscept.jobs.requests import ApplyRequest, EpiRequest
@@ -50,7 +50,7 @@ def run_epi(request: EpiRequest, draft: Draft) -> Pictures:
         result = replace(result, steps=steps, warnings=warnings, seconds=result.seconds + applied.seconds)
     draft.add_outcome(result)
     if result.field_hz:
-        draft.add_file("acqparams.txt", _acqparams(result).encode())
+        draft.add_file("acqparams.txt", acqparams(result.first, result.second).encode())
     return lambda: sections.epi_pictures(result.images())
 
 
@@ -91,8 +91,3 @@ def _applied(plan: Application, request: EpiRequest | ApplyRequest, draft: Draft
     return on_device(request.device, work)
 
 
-def _acqparams(result: EpiResult) -> str:
-    encoding = Encoding.of(result.first)
-    assert encoding is not None
-    sign, times = encoding.sign or 1, [scan.metadata["TotalReadoutTime"] for scan in (result.first, result.second)]
-    return fsl.acqparams(result.first, encoding.axis, (sign, -sign), times)

@@ -16,8 +16,8 @@ _KINDS: dict[str, type["Request"]] = {}
 class Request:
     """`sidecars` adds BIDS facts to input files, by path: for inherited sidecars, and for volumes from a scene."""
 
-    command: ClassVar[str]
-    input_fields: ClassVar[tuple[str, ...]]
+    command: ClassVar[str] = ""
+    input_fields: ClassVar[tuple[str, ...]] = ()
 
     output: str
     device: str = "auto"

@@ -104,6 +104,16 @@ def drafting(request: Request) -> Iterator[Draft]:
         publish(folder, target, replaced, last=RECORD)
 
 
+def store(record: dict[str, Any], images: dict[str, Volume], files: dict[str, bytes], folder: Path) -> None:
+    """Write a result that is held in memory, as a scene holds it."""
+    with drafting(Request(output=str(folder))) as draft:
+        draft.record = record | {"format": FORMAT}
+        for name, volume in images.items():
+            draft.add_image(name, volume)
+        for name, data in files.items():
+            draft.add_file(name, data)
+
+
 def _replaceable(request: Request, written: list[str] | None = None) -> list[str]:
     """The earlier result's files. Refuses to replace anything unasked, and any input ever."""
     target, earlier = Path(request.output), []

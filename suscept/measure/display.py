@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import ndimage
+
+from suscept.volume import Volume
 
 Colours = Literal["gray", "RdBu_r", "twilight", "viridis", "inferno"]
 
@@ -31,7 +34,7 @@ class Look:
             reach = float(f"{np.percentile(np.abs(values - self.centre), 99):.2g}") or 1.0
             return self.centre - reach, self.centre + reach
         low, high = (float(value) for value in np.percentile(values, [0.5, 99.3]))
-        low = 0 if low >= 0 and self.colours == "gray" else low
+        low = 0 if low > -0.1 * high and self.colours == "gray" else low
         return low, high if high > low else low + 1
 
 
@@ -66,3 +69,22 @@ _LOOKS = {
 
 def look_of(name: str) -> Look:
     return _LOOKS.get(name) or Look(name.replace("_", " ").capitalize())
+
+
+def centre_of(weights: np.ndarray, grid: Volume) -> np.ndarray:
+    """RAS millimetres."""
+    weights = np.nan_to_num(weights[::2, ::2, ::2].astype(np.float32), posinf=0, neginf=0)
+    return (grid.affine @ [*2 * np.array(ndimage.center_of_mass(weights)), 1])[:3] if weights.any() else grid.centre
+
+
+def nuclei_level(brain: Volume) -> np.ndarray:
+    """A point, in RAS millimetres, whose slices pass through the deep nuclei of most brains."""
+    point = centre_of(brain.array, brain)
+    return point + (0, 0, -3) if np.count_nonzero(brain.array) * brain.spacing.prod() > 7e5 else point
+
+
+def head_of(image: np.ndarray) -> np.ndarray:
+    """Where an overlay on this image means something. A mask stays as it is."""
+    if image.max() <= 1 and np.array_equal(image, image.astype(bool)):
+        return image.astype(bool)
+    return ndimage.uniform_filter(image, 3) > 0.4 * image.mean()

@@ -84,10 +84,17 @@ def named_maps(
     return {f"{stem(path)} {place + 1}": volume for place, (path, volume) in enumerate(zip(paths, volumes))}
 
 
-def measure(maps: Mapping[str, Volume], regions: Sequence[Region], pairs: Pairs) -> RoiTables:
+def measure(
+    maps: Mapping[str, Volume], regions: Sequence[Region], pairs: Pairs, reference: Region | None = None
+) -> RoiTables:
+    """With a `reference`, values are given less its mean in the same map."""
     rois, contrasts = [], []
     for name, volume in maps.items():
         rows = {region.label: {"map": name} | region_statistics(volume, region) for region in regions}
+        level = None if reference is None else rows[reference.label]["mean"]
+        for row in rows.values() if reference is not None and level is not None else ():
+            row |= {key: row[key] - level for key in ("mean", "median") if row[key] is not None}
+            row["reference"] = f"mean of {reference and reference.name}"
         rois += rows.values()
         contrasts += [_contrast(rows[roi], rows[background]) for roi, background in pairs]
     return RoiTables(rois, contrasts)

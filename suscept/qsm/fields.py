@@ -73,7 +73,7 @@ def prepare_fields(
     combined = None if magnitude is None else magnitude.div_(unit).square().mean(0).sqrt()
     steps, warnings = [Step("Input", start, scan.facts)], list(scan.warnings)
     with progress.span("Finding the brain", 0, 0.15):
-        brain, how = _mask(mask, grid, signal, combined, start, warnings)
+        brain, how = _mask(mask, grid, signal, magnitude, combined, start, warnings)
         brain &= to_tensor(order.reorder(scan.valid), device) > 0
         if brain.sum() < _FEWEST_VOXELS:
             raise InputError(f"The mask of {grid.name} holds {int(brain.sum())} voxels. Give a mask of the brain.")
@@ -82,7 +82,7 @@ def prepare_fields(
     inside, inner = brain[box].contiguous(), (slice(None), *box)
     anatomy = None if combined is None else combined[box].contiguous()
     total = Field(signal[0][box] * inside, inside, inside.float(), grid.spacing, grid.b0, anatomy)
-    fields = Fields(total, grid.like(np.broadcast_to(np.float32(0), grid.shape)), order, box, {})
+    fields = Fields(total, grid.header(), order, box, {})
     images = {"brain_mask": fields.stored(inside, "mask")}
     if combined is not None:
         images["magnitude"] = fields.stored(combined * unit, "a.u.")
@@ -114,7 +114,7 @@ def prepare_fields(
 
 
 def _mask(
-    given: Volume | None, grid: Volume, signal: Tensor, magnitude: Tensor | None, start: str, warnings: list[str]
+    given: Volume | None, grid: Volume, signal: Tensor, echoes: Tensor | None, magnitude: Tensor | None, start: str, warnings: list[str]
 ) -> tuple[Tensor, str]:
     if given is not None:
         placed = replace(given, array=(given.array > 0 if given.array.max() > 1 else given.array >= 0.5).astype(np.uint8))
@@ -129,7 +129,7 @@ def _mask(
     coherence = None
     if start == "phase":
         coherence = phase_coherence(signal[1] - signal[0] if len(signal) > 1 else signal[0]) * signal.any(0)
-    mask = brain_mask(magnitude, coherence, grid.spacing)
+    mask = brain_mask(magnitude, coherence, grid.spacing, echoes)
     if magnitude is None:
         warnings.append("There is no magnitude, so the mask rests on the phase alone. Check it, or give --magnitude.")
     millilitres = float(mask.sum()) * grid.spacing.prod() / 1000

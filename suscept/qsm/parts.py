@@ -57,11 +57,15 @@ def find_parts(inputs: Sequence[Source], magnitude: Sequence[Source], voxel_size
 
 
 def part_of(header: Volume) -> str | None:
-    stem = str(header.metadata.get("FileStem", "")).lower()
+    return part_named(str(header.metadata.get("FileStem", "")), header.metadata.get("ImageType", []))
+
+
+def part_named(file_stem: str, image_type: Sequence[str] = ()) -> str | None:
+    stem = file_stem.lower()
     stated = re.findall(r"part-([a-z]+)", stem)
     in_name = [word for word in re.split(r"[^a-z]+", stem) if len(word) > 1]
     # dcm2niix appends the true kind to the scanner's own list.
-    in_type = [word.lower() for word in header.metadata.get("ImageType", [])[::-1]]
+    in_type = [word.lower() for word in image_type[::-1]]
     for word in (*stated, *in_type, *in_name[::-1]):
         for part, words in _WORDS.items():
             if word in words:

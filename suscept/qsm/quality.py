@@ -7,7 +7,7 @@ from torch import Tensor
 from suscept.qsm.problem import Field
 
 # On a real 3 T scan even a twelve-orientation map leaves over half of one orientation's field unexplained.
-_GOOD_PERCENT, _POOR_PERCENT = 65, 85
+_GOOD_PERCENT, _POOR_PERCENT = 55, 85
 _NOISY_PPM = 0.015
 _IMPLAUSIBLE_SD_PPM = 0.2
 _TAIL_PPM = 0.08
@@ -52,7 +52,7 @@ def judge(quality: dict[str, Any]) -> tuple[str, list[str]]:
             "Check the mask, the echo times, the field strength and the units."
         )
     if left > _POOR_PERCENT:
-        warnings.append(f"The map leaves {left:.0f} % of the field unexplained. Check the mask and the residual.")
+        warnings.append(f"The map explains little of the field. Check the mask and the residual.")
     poor = left > _POOR_PERCENT or quality["chi_sd_ppm"] > _IMPLAUSIBLE_SD_PPM
     grade = "Do not rely on this" if poor else "Good" if left <= _GOOD_PERCENT and not warnings else "Fair"
-    return f"{grade}: the map leaves {left:.0f} % of the measured field unexplained.", warnings
+    return f"{grade}: the map explains {max(100 - left**2 / 100, 0):.0f} % of the measured field's variance.", warnings

@@ -1,5 +1,6 @@
 """Rigid and affine alignment by mutual information, with SimpleITK."""
 
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -16,6 +17,7 @@ from suscept.simulate.shapes import rotation
 from suscept.volume import AxisOrder, Volume
 
 _SAMPLES = 20_000
+_HEAD_RADIUS_MM = 60
 
 
 def align(fixed: Volume, moving: Volume, *, rigid: bool, search: bool = True, finest_mm: float = 3.0) -> np.ndarray:
@@ -26,11 +28,12 @@ def align(fixed: Volume, moving: Volume, *, rigid: bool, search: bool = True, fi
     """
     fixed, moving = (AxisOrder.canonical(volume).apply(volume) for volume in (fixed, moving))
     levels = [(shrunk(fixed, mm), shrunk(moving, mm)) for mm in (max(8, 2 * finest_mm), finest_mm)]
+    levels = [(_in_radii(one), _in_radii(other)) for one, other in levels]
     images = [(to_itk(one), to_itk(other)) for one, other in levels]
     pivot, target = (_centre_of_mass(volume) for volume in levels[0])
     starts = [np.eye(4)]
     if search:
-        for degrees in product((0, -30, 30), (0,), (0, -30, 30)):
+        for degrees in product((0, -35, 35), (0,), (0, -35, 35)):
             start = np.eye(4)
             start[:3, :3] = rotation(degrees)
             start[:3, 3] = target - start[:3, :3] @ pivot
@@ -46,7 +49,13 @@ def align(fixed: Volume, moving: Volume, *, rigid: bool, search: bool = True, fi
     for pair in images:
         progress.advance(0.8)
         matrix = _optimised(*pair, matrix, pivot, rigid=rigid, iterations=80)[1]
+    matrix[:3, 3] *= _HEAD_RADIUS_MM
     return matrix
+
+
+def _in_radii(volume: Volume) -> Volume:
+    """In these units a step in any parameter moves the brain's surface about equally far."""
+    return replace(volume, affine=np.diag([1 / _HEAD_RADIUS_MM] * 3 + [1]) @ volume.affine)
 
 
 def shrunk(volume: Volume, millimetres: float) -> Volume:
@@ -83,8 +92,6 @@ def _optimised(
     registration.SetSmoothingSigmasPerLevel([0])
     step = min(fixed.GetSpacing())
     registration.SetOptimizerAsRegularStepGradientDescent(step / 2, step / 200, iterations, 0.6, 1e-9)
-    # A unit of rotation or scale moves the brain's surface by about 60 mm.
-    registration.SetOptimizerScales([60.0**2] * (3 if rigid else 9) + [1.0] * 3)
     registration.SetInitialTransform(transform, inPlace=True)
     try:
         registration.Execute(fixed, moving)

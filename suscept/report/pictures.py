@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
 from scipy import ndimage
 
+from suscept.io.tables import shown
 from suscept.measure.charts import COLOURS, Chart
 from suscept.measure.display import Look
 from suscept.measure.kspace import CONE_DEGREES
@@ -49,7 +51,8 @@ def slices(columns: Sequence[Column], point: Any, planes: Sequence[int] = (2, 1,
     size = min(10 / len(columns), 3.0)
     total = size * sum(heights) + 0.95
     figure = Figure(figsize=(size * len(columns), total), dpi=110, facecolor="black")
-    grid = figure.add_gridspec(len(planes), len(columns), 0, 0.62 / total, 1, 1 - 0.33 / total, 0.02, 0.02, None, heights)
+    figure.subplots_adjust(0, 0.62 / total, 1, 1 - 0.33 / total, 0.02, 0.02)
+    grid = figure.add_gridspec(len(planes), len(columns), height_ratios=heights)
     for place, column in enumerate(columns):
         for row, plane in enumerate(planes):
             axes = figure.add_subplot(grid[row, place])
@@ -57,7 +60,7 @@ def slices(columns: Sequence[Column], point: Any, planes: Sequence[int] = (2, 1,
             if row == 0:
                 axes.set_title(literal(column.look.title), color="white", fontsize=10)
         bar = figure.add_axes(((place + 0.14) / len(columns), 0.44 / total, 0.72 / len(columns), 0.09 / total))
-        figure.colorbar(image, bar, orientation="horizontal", ticks=np.linspace(*column.limits, 3), format="%.3g")
+        figure.colorbar(image, bar, orientation="horizontal", ticks=np.linspace(*column.limits, 3), format=FuncFormatter(lambda value, _: shown(float(f"{value:.3g}"))))
         bar.tick_params(colors="white", labelsize=8)
         bar.set_xlabel(literal(str(column.volume.metadata.get("Units", ""))), color="white", fontsize=8, labelpad=0)
     return png(figure)
@@ -77,7 +80,7 @@ def _draw_slice(axes: Any, column: Column, point: Any, plane: int, *, lettered: 
     axes.set(aspect=height / width, autoscale_on=False)
     axes.set_axis_off()
     if column.outline is not None:
-        axes.add_collection(LineCollection(_borders(_cut(column.outline, point, plane)[0]), colors="#FFD23F", lw=0.7))
+        axes.add_collection(LineCollection(_borders(_cut(column.outline, point, plane)[0]), colors="#FF8C00", lw=0.8))
     if lettered:
         for letter, (x, y) in zip(_LETTERS[plane], ((0.01, 0.5), (0.5, 0.94))):
             axes.text(x, y, letter, color="#56B4E9", fontsize=8, transform=axes.transAxes)

@@ -4,10 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from suscept.measure import charts
-from suscept.measure.display import DIFFERENCE, KSPACE, Look, look_of
+from suscept.measure.display import DIFFERENCE, KSPACE, Look, centre_of, head_of, look_of, nuclei_level
 from suscept.measure.kspace import kspace
 from suscept.measure.metrics import Comparison
 from suscept.measure.regions import Region
@@ -20,17 +19,15 @@ from suscept.volume import Volume
 
 ROI_STEP = Step("ROI statistics", "voxels whose centres lie in each ROI", {"cnr": "|mean difference| / background SD"})
 _COLUMNS_IN_A_PICTURE = 4
-
-
-def centre_of(weights: np.ndarray, grid: Volume) -> np.ndarray:
-    """RAS millimetres."""
-    weights = np.nan_to_num(weights[::2, ::2, ::2].astype(np.float32), posinf=0, neginf=0)
-    return (grid.affine @ [*2 * np.array(ndimage.center_of_mass(weights)), 1])[:3] if weights.any() else grid.centre
+_MASKED = ("local_field", "residual", "total_field", "r2star", "anisotropy")
 
 
 def column(name: str, volume: Volume, within: Volume | None = None, outline: Volume | None = None) -> Column:
     look = look_of(name)
-    return Column(volume, look, look.limits(volume.array, within and within.array), outline)
+    limits = look.limits(volume.array, within and within.array)
+    if within is not None and look.colours != "gray":
+        volume = replace(volume, array=np.where(head_of(within.array), volume.array, np.nan))
+    return Column(volume, look, limits, outline)
 
 
 def map_column(title: str, volume: Volume) -> Column:
@@ -49,7 +46,7 @@ def epi_pictures(images: Mapping[str, Volume]) -> list[Section]:
     scans = _alike([column(name, images[name]) for name in ("corrected", "first", "second")])
     scans = scans[1:] + scans[:1] + ([column("t1", images["t1"])] if "t1" in images else [])
     differences = _alike([column(name, images[name], corrected) for name in ("difference_before", "difference_after")])
-    maps = [column(field, images[field], corrected), column("jacobian", images["jacobian"], None, images["unreliable"])]
+    maps = [column(field, images[field], corrected), column("jacobian", images["jacobian"], corrected, images["unreliable"])]
     return [
         Section("Images", "Slices pass through the worst of the distortion.", [pictures.slices(scans, point)]),
         Section(
@@ -62,7 +59,7 @@ def epi_pictures(images: Mapping[str, Volume]) -> list[Section]:
 
 def qsm_pictures(images: Mapping[str, Volume]) -> list[Section]:
     mask = images["mask"]
-    point = centre_of(mask.array * np.clip(images["chi"].array - 0.05, 1e-5, 0.1) ** 2, mask)
+    point = nuclei_level(mask)
     groups = {
         "Map": ("chi", "local_field", "residual"),
         "Earlier steps": ("magnitude", "phase", "total_field"),
@@ -74,7 +71,7 @@ def qsm_pictures(images: Mapping[str, Volume]) -> list[Section]:
     }
     result = []
     for title, names in groups.items():
-        columns = [column(n, images[n], None, mask if n == "magnitude" else None) for n in names if n in images]
+        columns = [column(n, images[n], mask if n in _MASKED else None, mask if n == "magnitude" else None) for n in names if n in images]
         if columns:
             result.append(Section(title, notes.get(title, ""), [pictures.slices(columns, point)]))
     return result

@@ -18,6 +18,7 @@ from suscept.io.tables import Row
 from suscept.jobs.requests import AtlasRequest, EpiRequest, Request
 from suscept.jobs.results import RECORD, Result, checksums, open_result
 from suscept.jobs.run import run
+from suscept.measure.display import centre_of
 from suscept.version import VERSION
 
 _DERIVATIVES = {
@@ -149,7 +150,7 @@ def _second_name(source: Path, target: Path) -> None:
 
 def _write_thumbnail(result: Result, path: Path) -> None:
     from suscept.report.pictures import thumbnail
-    from suscept.report.sections import centre_of, column
+    from suscept.report.sections import column
 
     name = "chi" if "chi" in result.record["images"] else "corrected"
     image = result.image(name)

@@ -1,0 +1,96 @@
+"""Segmentations to and from regions."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from matplotlib.colors import to_rgb
+from vtk.util import numpy_support
+
+from suscept.measure.charts import COLOURS
+from suscept.measure.regions import Segment
+from suscept.scene import nodes
+from suscept.volume import Volume
+
+_LABELMAP = "Binary labelmap"
+
+
+def colour(index: int) -> tuple[float, float, float]:
+    return to_rgb(COLOURS[(index + 1) % (len(COLOURS) - 1)])
+
+
+def add_segmentation(segments: Sequence[Segment], name: str, grid: Volume, geometry_node: Any = None) -> Any:
+    """Editable, and drawn as outlines. The segments are put on `grid`."""
+    node = nodes.add("vtkMRMLSegmentationNode", name)
+    node.CreateDefaultDisplayNodes()
+    if geometry_node is not None:
+        node.SetReferenceImageGeometryParameterFromVolumeNode(geometry_node)
+    with slicer.util.NodeModify(node):
+        for index, region in enumerate(segments):
+            segment = slicer.vtkSegment()
+            segment.SetName(region.name)
+            segment.SetColor(*colour(index))
+            segment.AddRepresentation(_LABELMAP, _labelmap(region, grid))
+            node.GetSegmentation().AddSegment(segment, f"Segment_{index + 1}")
+    display = node.GetDisplayNode()
+    display.SetOpacity2DFill(0)
+    display.SetSliceIntersectionThickness(1)
+    return node
+
+
+def _labelmap(region: Segment, grid: Volume) -> Any:
+    indices = np.array(region.voxels(grid))
+    low, high = (indices.min(1), indices.max(1)) if indices.size else (np.zeros(3, int),) * 2
+    mask = np.zeros(high - low + 1, np.uint8)
+    mask[tuple(indices - low[:, None])] = 1
+    image = slicer.vtkOrientedImageData()
+    image.SetExtent(*np.c_[low, high].ravel().tolist())
+    image.SetImageToWorldMatrix(slicer.util.vtkMatrixFromArray(grid.affine))
+    image.GetPointData().SetScalars(numpy_support.numpy_to_vtk(mask.ravel("F"), deep=True))
+    return image
+
+
+def segment_ids(node: Any) -> list[str]:
+    segmentation = node.GetSegmentation()
+    return [segmentation.GetNthSegmentID(index) for index in range(segmentation.GetNumberOfSegments())]
+
+
+def labelmap_of(node: Any, segment_id: str) -> Any:
+    if not node.GetSegmentation().ContainsRepresentation(_LABELMAP):
+        node.CreateBinaryLabelmapRepresentation()
+    return node.GetSegmentation().GetSegment(segment_id).GetRepresentation(_LABELMAP)
+
+
+def mask_of(node: Any, segment_id: str) -> Volume:
+    """A boolean volume about the segment, where it is shown."""
+    image, matrix = labelmap_of(node, segment_id), vtk.vtkMatrix4x4()
+    if image is None or image.IsEmpty() or image.GetPointData().GetScalars() is None:
+        return Volume(np.zeros((1, 1, 1), bool), np.eye(4))
+    image.GetImageToWorldMatrix(matrix)
+    affine = nodes.to_world(node) @ slicer.util.arrayFromVTKMatrix(matrix)
+    affine[:3, 3] += affine[:3, :3] @ image.GetExtent()[::2]
+    values = numpy_support.vtk_to_numpy(image.GetPointData().GetScalars()).reshape(image.GetDimensions()[::-1]).T
+    return Volume(values == node.GetSegmentation().GetSegment(segment_id).GetLabelValue(), affine, name=node.GetName())
+
+
+def union_of(node: Any) -> Volume:
+    """All of a segmentation's segments as one mask."""
+    masks = [mask for mask in (mask_of(node, key) for key in segment_ids(node)) if mask.array.any()]
+    if not masks:
+        return Volume(np.zeros((1, 1, 1), bool), np.eye(4), name=node.GetName())
+    grid = grid_about(masks, margin=1)
+    union = Volume(np.zeros(grid.shape, bool), grid.affine, name=node.GetName())
+    for mask in masks:
+        union.array[Segment(0, "", mask).voxels(union)] = True
+    return union
+
+
+def grid_about(masks: Sequence[Volume], margin: int = 0) -> Volume:
+    """The smallest grid that holds masks which lie on one lattice."""
+    starts = np.round([(np.linalg.inv(masks[0].affine) @ mask.affine)[:3, 3] for mask in masks])
+    low, high = starts.min(0) - margin, (starts + [mask.shape for mask in masks]).max(0) + margin
+    affine = masks[0].affine.copy()
+    affine[:3, 3] += affine[:3, :3] @ low
+    return Volume(np.broadcast_to(False, (high - low).astype(int)), affine)

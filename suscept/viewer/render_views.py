@@ -1,0 +1,179 @@
+"""Slice and 3D views: Slicer renders off screen, and a plain widget paints the picture and passes the mouse back."""
+
+from typing import Any
+
+import qt
+import slicer
+import vtk
+from vtk.util import numpy_support
+
+from suscept.scene.layouts import VIEW_COLOURS
+
+_BUTTONS = ((qt.Qt.LeftButton, "Left"), (qt.Qt.MiddleButton, "Middle"), (qt.Qt.RightButton, "Right"))
+
+
+class RenderView(qt.QWidget):
+    def __init__(self, factory: Any, style: Any) -> None:
+        super().__init__()
+        self.setMouseTracking(True)
+        self.setMinimumSize(80, 80)
+        self.renderer, self.surface = vtk.vtkRenderer(), vtk.vtkRenderWindow()
+        self.surface.SetOffScreenRendering(1)
+        self.surface.SetMultiSamples(0)
+        self.surface.AddRenderer(self.renderer)
+        self.interactor = vtk.vtkGenericRenderWindowInteractor()
+        self.interactor.SetRenderWindow(self.surface)
+        self.interactor.SetInteractorStyle(vtk.vtkInteractorStyleUser())
+        self.interactor.EnableRenderOff()
+        self.interactor.Initialize()
+        self.managers = slicer.vtkMRMLDisplayableManagerGroup()
+        self.managers.Initialize(factory, self.renderer)
+        self.managers.AddObserver(vtk.vtkCommand.UpdateEvent, self.invalidate)
+        self.interactor.AddObserver(vtk.vtkCommand.RenderEvent, self.invalidate)
+        self.input_style = style
+        style.SetDisplayableManagers(self.managers)
+        self._picture: Any = None
+        self._rendering = False
+
+    def invalidate(self, *ignored: Any) -> None:
+        if not self._rendering:
+            self._picture = None
+            self.update()
+
+    def fit_surface(self) -> None:
+        size = self._pixels(self.width), self._pixels(self.height)
+        if tuple(self.surface.GetSize()) != size:
+            self.surface.SetSize(*size)
+            self.interactor.UpdateSize(*size)
+            self.resized(*size)
+            self.invalidate()
+
+    def resized(self, width: int, height: int) -> None:
+        """In device pixels."""
+
+    def before_render(self) -> None:
+        """A last chance to bring the renderer up to date."""
+
+    def annotate(self, painter: Any) -> None:
+        """Text over the picture."""
+
+    def resizeEvent(self, event: Any) -> None:
+        self.fit_surface()
+
+    def paintEvent(self, event: Any) -> None:
+        if self._picture is None:
+            self._picture = self._rendered()
+        painter = qt.QPainter(self)
+        painter.drawImage(self.rect, self._picture)
+        self.annotate(painter)
+        painter.end()
+
+    def _rendered(self) -> Any:
+        self._rendering = True
+        try:
+            self.fit_surface()
+            self.before_render()
+            self.surface.Render()
+            width, height = self.surface.GetSize()
+            pixels = vtk.vtkUnsignedCharArray()
+            self.surface.GetPixelData(0, 0, width - 1, height - 1, 1, pixels, 0)
+        finally:
+            self._rendering = False
+        return picture_of(numpy_support.vtk_to_numpy(pixels).reshape(height, width, 3)[::-1])
+
+    def _pixels(self, length: float) -> int:
+        return round(length * self.devicePixelRatioF())
+
+    def _send(self, event: Any, name: str) -> None:
+        keys = event.modifiers()
+        place = event.position() if hasattr(event, "position") else event.pos()
+        control, shift = (int(bool(keys & key)) for key in (qt.Qt.ControlModifier, qt.Qt.ShiftModifier))
+        self.interactor.SetEventInformationFlipY(self._pixels(place.x()), self._pixels(place.y()), control, shift)
+        getattr(self.interactor, name)()
+
+    def _button(self, event: Any, action: str) -> None:
+        for button, name in _BUTTONS:
+            if event.button() == button:
+                self._send(event, f"{name}Button{action}Event")
+
+    def mousePressEvent(self, event: Any) -> None:
+        self._send(event, "MouseMoveEvent")
+        self._button(event, "Press")
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        self._button(event, "Release")
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        self._send(event, "MouseMoveEvent")
+
+    def wheelEvent(self, event: Any) -> None:
+        if event.angleDelta().y():
+            self._send(event, "MouseWheelForwardEvent" if event.angleDelta().y() > 0 else "MouseWheelBackwardEvent")
+
+
+def picture_of(colours: Any) -> Any:
+    """A QImage of (row, column, 3) bytes. Going through a file format works in both Qt bindings."""
+    picture = qt.QImage()
+    picture.loadFromData(qt.QByteArray(b"P6 %d %d 255\n" % colours.shape[1::-1] + colours.tobytes()))
+    return picture
+
+
+class SliceView(RenderView):
+    def __init__(self, name: str) -> None:
+        factory = slicer.vtkMRMLSliceViewDisplayableManagerFactory.GetInstance()
+        super().__init__(factory, slicer.vtkMRMLSliceViewInteractorStyle())
+        application = slicer.app.applicationLogic()
+        self.colour, self.logic = qt.QColor(VIEW_COLOURS[name]), slicer.vtkMRMLSliceLogic()
+        self.logic.SetMRMLApplicationLogic(application)
+        self.logic.SetMRMLScene(slicer.mrmlScene)
+        application.GetSliceLogics().AddItem(self.logic)
+        self.node = self.logic.AddSliceNode(name)
+        self.renderer.GetActiveCamera().ParallelProjectionOn()
+        self.mapper, self.image = vtk.vtkImageMapper(), vtk.vtkActor2D()
+        self.mapper.SetColorWindow(255)
+        self.mapper.SetColorLevel(127.5)
+        self.image.SetMapper(self.mapper)
+        self.image.GetProperty().SetDisplayLocationToBackground()
+        self.renderer.AddViewProp(self.image)
+        self.managers.SetMRMLDisplayableNode(self.node)
+        self.input_style.SetSliceLogic(self.logic)
+        self.input_style.SetInteractor(self.interactor)
+        self.logic.AddObserver(vtk.vtkCommand.ModifiedEvent, self.invalidate)
+
+    def resized(self, width: int, height: int) -> None:
+        self.logic.ResizeSliceNode(width, height)
+
+    def before_render(self) -> None:
+        connection = self.logic.GetImageDataConnection()
+        self.image.SetVisibility(connection is not None)
+        self.mapper.SetInputConnection(connection)
+
+    def annotate(self, painter: Any) -> None:
+        layers = (self.logic.GetForegroundLayer(), self.logic.GetBackgroundLayer())
+        name = next((layer.GetVolumeNode().GetName() for layer in layers if layer.GetVolumeNode()), "")
+        painter.fillRect(0, 0, self.width, 20, qt.QColor(0, 0, 0, 170))
+        painter.fillRect(0, 0, 4, 20, self.colour)
+        painter.setPen(qt.QColor("white"))
+        painter.drawText(9, 15, painter.fontMetrics().elidedText(name, qt.Qt.ElideLeft, self.width - 12))
+        painter.setPen(qt.QColor("#56B4E9"))
+        axes = slicer.util.arrayFromVTKMatrix(self.node.GetSliceToRAS())[:3]
+        for direction, x, y in ((-axes[:, 0], 4, self.height // 2), (axes[:, 1], self.width // 2, 35)) if name else ():
+            axis = int(abs(direction).argmax())
+            painter.drawText(x, y, ("RAS" if direction[axis] > 0 else "LPI")[axis])
+
+
+class ThreeDView(RenderView):
+    def __init__(self) -> None:
+        factory = slicer.vtkMRMLThreeDViewDisplayableManagerFactory.GetInstance()
+        super().__init__(factory, slicer.vtkMRMLThreeDViewInteractorStyle())
+        application = slicer.app.applicationLogic()
+        self.logic = slicer.vtkMRMLViewLogic()
+        self.logic.SetMRMLApplicationLogic(application)
+        self.logic.SetMRMLScene(slicer.mrmlScene)
+        application.GetViewLogics().AddItem(self.logic)
+        self.node = self.logic.AddViewNode("1")
+        self.managers.SetMRMLDisplayableNode(self.node)
+        self.input_style.SetInteractor(self.interactor)
+
+    def before_render(self) -> None:
+        self.renderer.ResetCameraClippingRange()
