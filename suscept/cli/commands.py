@@ -39,7 +39,9 @@ def demo(output: str = "suscept-demo", **common: Any) -> int:
         with progress_bar():
             inputs = write_sample(kind, Path(output) / "scans" / kind)
         job(kind, output=str(Path(output) / kind), **inputs, **common)
-    print(f"To look at them, open report.html in each, or run: suscept view {Path(output) / 'qsm'} {Path(output) / 'epi'}")
+    print(
+        f"To look at them, open report.html in each, or run: suscept view {Path(output) / 'qsm'} {Path(output) / 'epi'}"
+    )
     return 0
 
 
@@ -52,7 +54,10 @@ def batch(dry_run: bool = False, settings: str = "", atlas: list[str] | None = N
         names, (base,) = arguments.pop(f"{kind}_method", None), getattr(chosen, kind)
         if names:
             # A method's parameters mean nothing to another method.
-            tables = [base | {"method": n} | ({} if n == base.get("method") else {"options": {}}) for n in dict.fromkeys(names)]
+            tables = [
+                base | {"method": n} | ({} if n == base.get("method") else {"options": {}})
+                for n in dict.fromkeys(names)
+            ]
             chosen = replace(chosen, **{kind: [] if names == ["none"] else tables})
     files = None if atlas is None else () if [name.lower() for name in atlas] == ["cit168"] else tuple(atlas)
     work = Batch(settings=chosen, atlas=files, **arguments)

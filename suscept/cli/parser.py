@@ -26,7 +26,9 @@ def describe_methods(kind: Kind) -> str:
         text = entry.description + " (default)" * (entry.name == DEFAULTS[kind])
         lines.append(textwrap.fill(text, 100, initial_indent=f"  {entry.name:<17}", subsequent_indent=" " * 19))
         for item in entry.parameters:
-            text = f"{item.name}={item.default}: {item.description}" + f" ({', '.join(item.choices)})" * bool(item.choices)
+            text = f"{item.name}={item.default}: {item.description}" + f" ({', '.join(item.choices)})" * bool(
+                item.choices
+            )
             lines.append(textwrap.fill(text, 100, initial_indent=" " * 21, subsequent_indent=" " * 23))
     return "\n".join(lines)
 
@@ -65,7 +67,9 @@ def _command(commands: Any, name: str, summary: str, *kinds: Kind, writes: bool 
         command.add_argument("--voxel-size", nargs="+", type=_number, metavar="MM", help="of MATLAB files")
     if kinds:
         command.add_argument("--method", metavar="NAME", help="a method listed below, or a model file")
-        command.add_argument("--set", dest="options", action=_Setting, metavar="NAME=VALUE", help="a method's parameter")
+        command.add_argument(
+            "--set", dest="options", action=_Setting, metavar="NAME=VALUE", help="a method's parameter"
+        )
     return command
 
 
@@ -160,7 +164,9 @@ def _batch(commands: Any) -> None:
     command.add_argument("--epi-method", nargs="+", metavar="NAME", help="one or several; none skips EPI")
     command.add_argument("--qsm-method", nargs="+", metavar="NAME", help="one or several; none skips QSM")
     command.add_argument("--atlas", nargs="+", metavar="FILE", help="cit168, or T1 LABELS [NAMES]: adds ROI values")
-    command.add_argument("--workers", type=int, metavar="N", help="local processes (default: as cores and memory allow)")
+    command.add_argument(
+        "--workers", type=int, metavar="N", help="local processes (default: as cores and memory allow)"
+    )
     command.add_argument("--threads", type=int, metavar="N", help="for each worker")
     command.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster instead")
 

@@ -145,7 +145,9 @@ class _Correction:
                     estimate = classical(replace(problem, start=estimate, guide=guide), options=solver)
                     steps.append(Step("Anatomical guidance", "rigidly aligned T1"))
                 else:
-                    warnings.append(f"{chosen.name} takes no guidance, so the T1 is only shown. Add --refine to use it.")
+                    warnings.append(
+                        f"{chosen.name} takes no guidance, so the T1 is only shown. Add --refine to use it."
+                    )
         with progress.span("Restoring the image", 0.85, 0.95):
             steps.append(Step("Restoration", "least squares", {"interpolation": "cubic", "jacobian": jacobian}))
             result = self._result(estimate, t1, jacobian)

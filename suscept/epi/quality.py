@@ -72,7 +72,9 @@ def judge(quality: dict[str, Any], unrefined_network: bool) -> tuple[str, list[s
             warnings.append(f"The network left {100 - removed:.0f} % of the difference. Refine it (--refine).")
     if not trustworthy:
         return "Do not rely on this correction: the two scans still disagree.", warnings
-    grade = "Good: the two scans now agree" if agreement >= _GOOD_LNCC and not warnings else "Fair: some difference remains"
+    grade = (
+        "Good: the two scans now agree" if agreement >= _GOOD_LNCC and not warnings else "Fair: some difference remains"
+    )
     verdict = f"{grade} ({removed:.0f} % of their difference is gone)."
     if quality["voxels_at_limit"]:
         verdict += f" In {quality['voxels_at_limit']:,} marked voxels signal piled up beyond full recovery."

@@ -49,7 +49,9 @@ def _from_json(text: str, path: Path) -> list[tuple[int, str]]:
     try:
         table = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not valid JSON: {error}. Use straight double quotes, and no trailing comma.") from None
+        raise InputError(
+            f"{path} is not valid JSON: {error}. Use straight double quotes, and no trailing comma."
+        ) from None
     values = None
     if isinstance(table, dict):
         by_key = {key.lower(): item for key, item in table.items()}
@@ -78,7 +80,7 @@ def _title(text: str) -> str:
 
 
 def _from_lines(text: str, path: Path) -> list[tuple[int, str]]:
-    lines = [line.strip(" \u00a0") for line in text.split("\n") if line.strip(" \t,;|\"") and line.strip()[0] != "#"]
+    lines = [line.strip(" \u00a0") for line in text.split("\n") if line.strip(' \t,;|"') and line.strip()[0] != "#"]
     lines = [line for line in lines if not line.lower().startswith("sep=")]
     if lines and all(re.fullmatch(r'"([^"]|"")*"', line) for line in lines):
         lines = [line[1:-1].replace('""', '"') for line in lines]

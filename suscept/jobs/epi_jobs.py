@@ -62,7 +62,9 @@ def run_apply(request: ApplyRequest, draft: Draft) -> Pictures:
         draft.add_outcome(_applied(plan, request, draft, "corrected"))
     before, after = series.load([0]), open_series(draft.folder / "corrected.nii.gz").load([0])
     shift = before.like(plan.shift, Units="voxels")
-    return lambda: sections.image_pictures({"first": before.like(np.abs(before.array)), "corrected": after, "shift": shift})
+    return lambda: sections.image_pictures(
+        {"first": before.like(np.abs(before.array)), "corrected": after, "shift": shift}
+    )
 
 
 def _applied(plan: Application, request: EpiRequest | ApplyRequest, draft: Draft, name: str) -> Outcome:
@@ -76,10 +78,16 @@ def _applied(plan: Application, request: EpiRequest | ApplyRequest, draft: Draft
                 seconds[0] += time.perf_counter() - started
                 yield frame
 
-        grid = replace(plan.series.header, metadata={"RepetitionTime": plan.series.header.metadata.get("RepetitionTime", 1)})
+        grid = replace(
+            plan.series.header, metadata={"RepetitionTime": plan.series.header.metadata.get("RepetitionTime", 1)}
+        )
         frames = timed(plan.frames(device, jacobian=request.jacobian))
         nifti.save_series(grid, plan.series.frames, frames, draft.image_path(name, Units="a.u."))
-        used = {"phase_encoding": str(plan.encoding), "readout_seconds": plan.readout_time, "jacobian": request.jacobian}
+        used = {
+            "phase_encoding": str(plan.encoding),
+            "readout_seconds": plan.readout_time,
+            "jacobian": request.jacobian,
+        }
         return Outcome(
             steps=(Step("Application", "cubic interpolation", used | {"output": name}),),
             quality={"volumes": plan.series.frames, "largest_shift_voxels": round(float(np.abs(plan.shift).max()), 3)},
@@ -89,5 +97,3 @@ def _applied(plan: Application, request: EpiRequest | ApplyRequest, draft: Draft
         )
 
     return on_device(request.device, work)
-
-

@@ -14,7 +14,7 @@ from suscept.volume import Volume
 
 
 def inspect(request: Request) -> dict[str, Any]:
-    """`summary` is a sentence, `read` the values found by the request's field names, and `problem` what blocks a run."""
+    """`summary` is a sentence, `read` holds values by the request's field names, and `problem` blocks a run."""
     found: dict[str, Any] = {"summary": "", "read": {}, "problem": "", "warnings": []}
     try:
         if isinstance(request, EpiRequest):
@@ -27,7 +27,7 @@ def inspect(request: Request) -> dict[str, Any]:
 
 
 def _grid(volume: Volume) -> str:
-    return f"{'×'.join(map(str, volume.shape))} voxels of {'×'.join(f'{size:.3g}' for size in volume.spacing)} mm"  # noqa: RUF001
+    return f"{'×'.join(map(str, volume.shape))} voxels of {'×'.join(f'{size:.3g}' for size in volume.spacing)} mm"
 
 
 def _inspect_pair(request: EpiRequest, found: dict[str, Any]) -> None:
@@ -36,7 +36,9 @@ def _inspect_pair(request: EpiRequest, found: dict[str, Any]) -> None:
     found["summary"] = f"{_grid(header)}; {scans[0].frames} and {scans[1].frames} volumes."
     if encoding:
         found["read"]["pe"] = str(encoding) + ("" if encoding.sign else ", sign unknown")
-        found["read"]["readout_times"] = shown([readout_time(scan.header, encoding.axis)[0] for scan in scans]).strip(", ")
+        found["read"]["readout_times"] = shown([readout_time(scan.header, encoding.axis)[0] for scan in scans]).strip(
+            ", "
+        )
     elif not request.pe and not Encoding.of(scans[1].header):
         first, second = (reference_volume(scan)[0] for scan in scans)
         axis = "ijk"[suggest_axis(first.array, second.matched_to(first).array)]
@@ -52,5 +54,7 @@ def _inspect_scan(request: QsmRequest, found: dict[str, Any]) -> None:
     echoes = f"; {len(scan.echo_times)} echo{'es' * (len(scan.echo_times) > 1)}" * bool(scan.echo_times)
     found["summary"] = f"{_grid(scan.signal)}{echoes}, {'without' if scan.magnitude is None else 'with'} magnitude."
     keys = {"echo_times": "echo_times_ms", "field_strength": "field_strength_tesla", "phase_scale": "phase_scale"}
-    found["read"] = {name: shown(scan.facts[key]) for name, key in (keys | {"units": "units"}).items() if key in scan.facts}
+    found["read"] = {
+        name: shown(scan.facts[key]) for name, key in (keys | {"units": "units"}).items() if key in scan.facts
+    }
     found["warnings"] = scan.warnings

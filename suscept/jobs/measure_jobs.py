@@ -19,7 +19,9 @@ from suscept.report import sections
 
 def run_roi(request: RoiRequest, draft: Draft) -> Pictures:
     maps = named_maps(request.maps, request.voxel_size)
-    labels = load_single(request.labels, request.voxel_size) if request.labels.lower().endswith(".mat") else request.labels
+    labels = (
+        load_single(request.labels, request.voxel_size) if request.labels.lower().endswith(".mat") else request.labels
+    )
     started = time.perf_counter()
     tables = roi_table(
         maps,
@@ -71,6 +73,8 @@ def run_compare(request: CompareRequest, draft: Draft) -> Pictures:
         key = re.sub(r"[^\w.-]+", "_", name)
         key += f"_{place + 1}" * (f"difference_{key}" in draft.images)
         draft.add_image(f"difference_{key}", difference)
-        for prefix, image in zip(("kspace", "kspace_of_difference"), comparison.spectra(name) if request.spectra else ()):
+        for prefix, image in zip(
+            ("kspace", "kspace_of_difference"), comparison.spectra(name) if request.spectra else ()
+        ):
             draft.add_image(f"{prefix}_{key}", image)
     return lambda: sections.comparison_sections(comparison)

@@ -44,7 +44,9 @@ class Request:
     def inputs(self) -> list[tuple[str, str]]:
         """(role, path) for each input."""
         values = {name: getattr(self, name) or () for name in self.input_fields}
-        return [(name, path) for name, value in values.items() for path in ([value] if isinstance(value, str) else value)]
+        return [
+            (name, path) for name, value in values.items() for path in ([value] if isinstance(value, str) else value)
+        ]
 
     def table(self) -> dict[str, Any]:
         return {"command": self.command} | asdict(self)
@@ -180,7 +182,9 @@ class RoiRequest(Request):
     def validate(self) -> None:
         for pair in self.pairs:
             if pair.count(":") != 1:
-                raise InputError(f"The pair {pair!r} is not ROI:BACKGROUND. Give two label values or names, as in 12:2.")
+                raise InputError(
+                    f"The pair {pair!r} is not ROI:BACKGROUND. Give two label values or names, as in 12:2."
+                )
 
 
 @dataclass(frozen=True, kw_only=True)

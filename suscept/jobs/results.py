@@ -148,7 +148,10 @@ def checksums(request: Request) -> list[dict[str, str]]:
     for role, source in [*request.inputs(), *([("model", model)] if Path(model).suffix else [])]:
         path = split_series_number(source)[0]
         companions = [beside(path, suffix) for suffix in (".json", ".bval", ".img")] if path.is_file() else []
-        for kind, file in ((role, path), *((f"{role} sidecar", other) for other in companions if other and other != path)):
+        for kind, file in (
+            (role, path),
+            *((f"{role} sidecar", other) for other in companions if other and other != path),
+        ):
             entries.append({"role": kind, "path": str(file), "sha256": _checksum(file)})
     return entries
 

@@ -38,7 +38,9 @@ def run(request: Request) -> Result:
             _finish(draft, pictures, started)
     except MemoryError:
         name = request.inputs()[0][1]
-        raise InputError(f"The memory ran out while working on {name}. Close other programs, or crop the image.") from None
+        raise InputError(
+            f"The memory ran out while working on {name}. Close other programs, or crop the image."
+        ) from None
     return Result(Path(request.output), draft.record)
 
 

@@ -95,7 +95,9 @@ class Worker:
             self.send(id=number, event="failed", message=str(error))
         except Exception as error:
             traceback.print_exc()
-            self.send(id=number, event="failed", message=f"An unexpected error stopped the job: {error!r}. Please report it.")
+            self.send(
+                id=number, event="failed", message=f"An unexpected error stopped the job: {error!r}. Please report it."
+            )
 
 
 def _warm_up() -> str:

@@ -77,7 +77,9 @@ def fit(config: Config, pool: Pool, run: Run, device: torch.device, keep: Callab
     task, schedule = task_for(config.family, config.network, config.loss), config.training
     network, history = run.network, run.history
     rng = np.random.default_rng(config.seed)
-    held = [task.batch(pool.validation, schedule.batch, schedule.patch, rng) for _ in range(schedule.validation_batches)]
+    held = [
+        task.batch(pool.validation, schedule.batch, schedule.patch, rng) for _ in range(schedule.validation_batches)
+    ]
     losses: list[float] = []
     started = time.perf_counter() - history.seconds
     for step in range(history.steps[-1] + 1 if history.steps else 1, schedule.steps + 1):

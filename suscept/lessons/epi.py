@@ -42,7 +42,7 @@ def field(tesla: float, tilt: float, shim: float) -> Frame:
     scene = stage(3.0)
     hertz = shimmed(_field_ppm(tilt), scene.brain, round(shim), scene.grid.spacing) * (HZ_PER_PPM_PER_TESLA * tesla)
     anatomy, shown = stage(1.5).volume(_anatomy(1.5)), scene.volume(hertz * (_anatomy(3.0) > 0.05), "Hz")
-    looks = Look("Head: air is black", window=(0, 1)), Look("Field", "RdBu_r", (-200, 200))
+    looks = Look("Head: air is black", window=(0, 1)), Look("Field", "berlin", (-200, 200))
     pictures = [
         Picture(volume, look, plane, _ABOVE_SINUSES)
         for plane in ("Sagittal", "Axial")
@@ -99,7 +99,9 @@ def two_scans(smoothness: float, noise: float, motion: float) -> Frame:
     truth = pair.image.like(pair.image.array, Units="a.u.")
     pictures += [
         Picture(truth, Look("Truth", window=(0, bright)), point=(0, 0, -14)),
-        Picture(pair.shift.like(wrong, Units="voxels"), Look("Error of the shift", "RdBu_r", (-1, 1)), point=(0, 0, -14)),
+        Picture(
+            pair.shift.like(wrong, Units="voxels"), Look("Error of the shift", "berlin", (-1, 1)), point=(0, 0, -14)
+        ),
     ]
     chart = Chart("Cumulative signal of one line", "Back to front (mm)", "Share", curves)
     return Frame(pictures, error, f"The shift is wrong by {error:.2f} voxels (RMS).", chart)

@@ -55,7 +55,13 @@ def compute_frame(name: str, values: dict[str, float], folder: Path) -> dict[str
     chart = asdict(frame.chart) if frame.chart else None
     for curve in chart["curves"] if chart else ():
         curve.update(x=np.asarray(curve["x"]).tolist(), y=np.asarray(curve["y"]).tolist())
-    return {"pictures": pictures, "value": frame.value, "sentence": frame.sentence, "chart": chart, "table": frame.table}
+    return {
+        "pictures": pictures,
+        "value": frame.value,
+        "sentence": frame.sentence,
+        "chart": chart,
+        "table": frame.table,
+    }
 
 
 def read_frame(table: dict[str, Any], folder: Path) -> Frame:

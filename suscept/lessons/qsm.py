@@ -41,7 +41,9 @@ def dipole(angle: float, chi: float) -> Frame:
     x, y, z = voxel_grid(grid.shape) - (_SIZE - 1) / 2
     sphere = chi * _sphere_field()
     along = x * math.sin(turn) + z * math.cos(turn)
-    vein = (3.5 - (x**2 + y**2 + z**2 - along**2).clamp(min=0).sqrt()).clamp(0, 1) * ((30 - along.abs()) / 8).clamp(0, 1)
+    vein = (3.5 - (x**2 + y**2 + z**2 - along**2).clamp(min=0).sqrt()).clamp(0, 1) * ((30 - along.abs()) / 8).clamp(
+        0, 1
+    )
     angles = np.linspace(0, 90, 46)
 
     def probed(degrees: np.ndarray) -> np.ndarray:
@@ -51,11 +53,13 @@ def dipole(angle: float, chi: float) -> Frame:
     value = float(probed(np.array([angle]))[0])
     marked = torch.where((x - _PROBE * math.sin(turn)) ** 2 + (z - _PROBE * math.cos(turn)) ** 2 < 1.5, 1.0, sphere)
     views = (
-        (marked, Look("Sphere and probe; B0 points up", "RdBu_r", (-0.1, 0.1))),
+        (marked, Look("Sphere and probe; B0 points up", "berlin", (-0.1, 0.1))),
         (chi * vein, Look("Vein: susceptibility", window=(-1, 1))),
-        (chi * dipole_field(vein, grid.spacing, grid.b0, padding=0.1), Look("Vein: field", "RdBu_r", (-0.1, 0.1))),
+        (chi * dipole_field(vein, grid.spacing, grid.b0, padding=0.1), Look("Vein: field", "berlin", (-0.1, 0.1))),
     )
-    pictures = [Picture(grid.like(to_array(values), Units="ppm"), look, "Coronal", (0, 0.5, 0)) for values, look in views]
+    pictures = [
+        Picture(grid.like(to_array(values), Units="ppm"), look, "Coronal", (0, 0.5, 0)) for values, look in views
+    ]
     curves = [Curve("Around the sphere", angles, probed(angles)), Curve("Probe", [angle], [value], "dots")]
     chart = Chart("The sphere's field", "Degrees from B0", "Field (ppb)", curves)
     return Frame(pictures, value, f"The field at the probe is {value:.1f} ppb.", chart)
@@ -87,14 +91,16 @@ def _total_field() -> Tensor:
 def phase(echo: float, tesla: float) -> Frame:
     grid, _, local = _brain(3.0)
     mask, radians_per_ppm = eroded(local.mask), 2 * math.pi * HZ_PER_PPM_PER_TESLA * tesla * echo / 1000
-    measured = wrapped(_total_field() * radians_per_ppm + 0.03 * white_noise(grid.shape, np.random.default_rng(0))) * mask
+    measured = (
+        wrapped(_total_field() * radians_per_ppm + 0.03 * white_noise(grid.shape, np.random.default_rng(0))) * mask
+    )
     unwrapped = exact(measured, mask)
     unwrapped = (unwrapped - 2 * math.pi * torch.round(unwrapped[mask].median() / (2 * math.pi))) * mask
     total = replace(local, values=unwrapped / radians_per_ppm, mask=mask)
     views = (
         (measured, "rad", look_of("phase")),
-        (unwrapped, "rad", Look("Unwrapped phase", "RdBu_r", (-15, 15))),
-        (total.values, "ppm", Look("Total field", "RdBu_r", (-0.5, 0.5))),
+        (unwrapped, "rad", Look("Unwrapped phase", "berlin", (-15, 15))),
+        (total.values, "ppm", Look("Total field", "berlin", (-0.5, 0.5))),
         (vsharp(total).values, "ppm", look_of("local_field")),
     )
     pictures = [Picture(grid.like(to_array(v), Units=unit), look, point=(0, 0, -3)) for v, unit, look in views]
@@ -127,7 +133,9 @@ def cone(threshold: float, noise: float) -> Frame:
     pictures = [
         _map(grid, truth, "Truth"),
         _map(grid, chi, "TKD"),
-        Picture(grid.like(to_array(chi - truth), Units="ppm"), Look("Error", "RdBu_r", (-0.1, 0.1)), "Coronal", _NUCLEI),
+        Picture(
+            grid.like(to_array(chi - truth), Units="ppm"), Look("Error", "berlin", (-0.1, 0.1)), "Coronal", _NUCLEI
+        ),
         Picture(spectrum, replace(KSPACE, title="k-space of the error", window=(-3, -1)), "Coronal"),
     ]
     return Frame(pictures, kept, f"The pallidum keeps {kept:.0f} % of its true value.")
@@ -136,7 +144,9 @@ def cone(threshold: float, noise: float) -> Frame:
 def head_directions(count: int, degrees: float) -> list[np.ndarray]:
     """B0 in the head's frame: first upright, then tilted to ever new sides by the golden angle."""
     tilts = np.radians([0, *(degrees * (0.6 if n % 4 == 3 else 1) for n in range(count - 1))])
-    return [np.array([np.sin(t) * np.cos(2.4 * n), np.sin(t) * np.sin(2.4 * n), np.cos(t)]) for n, t in enumerate(tilts)]
+    return [
+        np.array([np.sin(t) * np.cos(2.4 * n), np.sin(t) * np.sin(2.4 * n), np.cos(t)]) for n, t in enumerate(tilts)
+    ]
 
 
 @lru_cache(maxsize=8)
@@ -157,10 +167,15 @@ def cosmos(orientations: float, tilt: float, noise: float) -> Frame:
             maps[title] = _single_orientation(method, noise)
     maps = {title: (chi - chi[local.mask].mean()) * local.mask for title, chi in maps.items()}
     groups = {"White matter": labels.WHITE_MATTER, "Pallidum": labels.PALLIDUM, "Putamen": labels.PUTAMEN}
-    regions = [Segment(n, name, grid.like(to_array(_inside(2.0, group)))) for n, (name, group) in enumerate(groups.items())]
+    regions = [
+        Segment(n, name, grid.like(to_array(_inside(2.0, group)))) for n, (name, group) in enumerate(groups.items())
+    ]
     volumes = {title: grid.like(to_array(chi), Units="ppm") for title, chi in maps.items()}
     contrasts = measure(volumes, regions, [(1, 0), (2, 0)]).contrasts
-    table = [{"map": row["map"], "roi": row["roi_name"], "contrast_ppm": row["contrast"], "cnr": row["cnr"]} for row in contrasts]
+    table = [
+        {"map": row["map"], "roi": row["roi_name"], "contrast_ppm": row["contrast"], "cnr": row["cnr"]}
+        for row in contrasts
+    ]
     error = 100 * float((maps["COSMOS"] - truth).norm() / truth.norm())
     pictures = [_map(grid, chi, title) for title, chi in ({"Truth": truth} | maps).items()]
     return Frame(pictures, error, f"COSMOS is wrong by {error:.0f} % (NRMSE).", table=table)

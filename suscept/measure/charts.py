@@ -56,7 +56,9 @@ def scatter(reference: Volume, differences: Mapping[str, Volume], mask: np.ndarr
     truth, unit = reference.array[mask][::step], reference.metadata.get("Units", "unknown")
     curves = [Curve(name, truth, truth + item.array[mask][::step], "dots") for name, item in differences.items()]
     ends = [float(truth.min()), float(truth.max())]
-    return Chart("Against the identity", f"Reference ({unit})", f"Map ({unit})", [*curves, Curve("identity", ends, ends)])
+    return Chart(
+        "Against the identity", f"Reference ({unit})", f"Map ({unit})", [*curves, Curve("identity", ends, ends)]
+    )
 
 
 def comparison_charts(comparison: Comparison) -> list[Chart]:
@@ -73,6 +75,8 @@ def histogram(maps: Mapping[str, Volume], region: Region) -> Chart:
 
 
 def cnr_chart(contrasts: Sequence[Row]) -> Chart:
-    rows = [row | {"pair": f"{row['roi_name']} / {row['background_name']}", "cnr": row["cnr"] or 0} for row in contrasts]
+    rows = [
+        row | {"pair": f"{row['roi_name']} / {row['background_name']}", "cnr": row["cnr"] or 0} for row in contrasts
+    ]
     curves = [Curve(curve.name, curve.x, curve.y, "bars") for curve in _by_map(rows, "pair", "cnr")]
     return Chart("Contrast-to-noise ratio", "ROI / background", "CNR", curves)

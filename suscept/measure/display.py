@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from suscept.volume import Volume
 
-Colours = Literal["gray", "RdBu_r", "twilight", "viridis", "inferno"]
+Colours = Literal["gray", "berlin", "twilight", "viridis", "inferno"]
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Look:
         values = values[np.isfinite(values) & (values != 0)]
         if not values.size:
             return self.centre - 1, self.centre + 1
-        if self.colours == "RdBu_r":
+        if self.colours == "berlin":
             reach = float(f"{np.percentile(np.abs(values - self.centre), 99):.2g}") or 1.0
             return self.centre - reach, self.centre + reach
         low, high = (float(value) for value in np.percentile(values, [0.5, 99.3]))
@@ -38,7 +38,7 @@ class Look:
         return low, high if high > low else low + 1
 
 
-DIFFERENCE = Look("Difference", "RdBu_r")
+DIFFERENCE = Look("Difference", "berlin")
 KSPACE = Look("k-space", "inferno")
 _CHI_WINDOW = (-0.12, 0.18)
 _LOOKS = {
@@ -47,17 +47,17 @@ _LOOKS = {
     "corrected": Look("Corrected"),
     "corrected_first": Look("First scan, corrected"),
     "corrected_second": Look("Second scan, corrected"),
-    "difference_before": Look("Difference before", "RdBu_r"),
-    "difference_after": Look("Difference after", "RdBu_r"),
-    "shift": Look("Shift", "RdBu_r"),
-    "field_hz": Look("Field", "RdBu_r"),
-    "jacobian": Look("Jacobian", "RdBu_r", (0, 2)),
+    "difference_before": Look("Difference before", "berlin"),
+    "difference_after": Look("Difference after", "berlin"),
+    "shift": Look("Shift", "berlin"),
+    "field_hz": Look("Field", "berlin"),
+    "jacobian": Look("Jacobian", "berlin", (0, 2)),
     "t1": Look("T1"),
     "magnitude": Look("Magnitude"),
     "phase": Look("Wrapped phase", "twilight", (-np.pi, np.pi)),
-    "total_field": Look("Total field", "RdBu_r"),
-    "local_field": Look("Local field", "RdBu_r", (-0.05, 0.05)),
-    "residual": Look("Unexplained field", "RdBu_r", (-0.05, 0.05)),
+    "total_field": Look("Total field", "berlin"),
+    "local_field": Look("Local field", "berlin", (-0.03, 0.03)),
+    "residual": Look("Unexplained field", "berlin", (-0.03, 0.03)),
     "chi": Look("Susceptibility", window=_CHI_WINDOW),
     "chi33": Look("Susceptibility along B0", window=_CHI_WINDOW),
     "anisotropy": Look("Anisotropy", "viridis", (0, 0.08)),
@@ -80,7 +80,7 @@ def centre_of(weights: np.ndarray, grid: Volume) -> np.ndarray:
 def nuclei_level(brain: Volume) -> np.ndarray:
     """A point, in RAS millimetres, whose slices pass through the deep nuclei of most brains."""
     point = centre_of(brain.array, brain)
-    return point + (0, 0, -3) if np.count_nonzero(brain.array) * brain.spacing.prod() > 7e5 else point
+    return np.add(point, (16, 10, -6)) if np.count_nonzero(brain.array) * brain.spacing.prod() > 7e5 else point
 
 
 def head_of(image: np.ndarray) -> np.ndarray:

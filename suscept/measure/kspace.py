@@ -28,11 +28,13 @@ def kspace(volume: Volume) -> Volume:
 
 
 def error_against_angle(difference: Volume) -> list[Row]:
-    """The spectrum's RMS by angle from the cone of zeros, negative towards B0, within the sphere that all angles fill."""
+    """The spectrum's RMS by angle from the cone of zeros, negative towards B0, in the sphere that all fill."""
     size = fft.next_fast_len(max(difference.shape), real=True)
     power = np.abs(fft.rfftn(difference.array.astype(np.float32), (size,) * 3, norm="ortho")) ** 2
     per_voxel = np.ix_(*(f(size).astype(np.float32) for f in (fft.fftfreq, fft.fftfreq, fft.rfftfreq)))
-    x, y, z = (sum(w * k for w, k in zip(row, per_voxel)) for row in np.linalg.inv(difference.affine[:3, :3]).T.tolist())
+    x, y, z = (
+        sum(w * k for w, k in zip(row, per_voxel)) for row in np.linalg.inv(difference.affine[:3, :3]).T.tolist()
+    )
     radius = np.sqrt(x * x + y * y + z * z)
     # The lowest frequencies hold much power in too few samples to have an angle.
     used = (radius > 4 / (size * difference.spacing.max())) & (radius < 0.5 / difference.spacing.max())

@@ -32,7 +32,9 @@ class Comparison:
         return kspace(difference.like(difference.array + self.reference.array)), kspace(difference)
 
 
-def compare(reference: Volume, maps: Mapping[str, Volume], mask: Volume | None, *, keep_offset: bool = False) -> Comparison:
+def compare(
+    reference: Volume, maps: Mapping[str, Volume], mask: Volume | None, *, keep_offset: bool = False
+) -> Comparison:
     """Each image is taken less its own mean in the mask, since susceptibility has no absolute zero."""
     placed = {name: volume.matched_to(reference) for name, volume in maps.items()}
     inside = np.ones(reference.shape, bool)
@@ -84,7 +86,9 @@ def _layers(values: np.ndarray, truth: np.ndarray, truth_edges: np.ndarray, insi
     ssim = np.full(truth.shape, np.nan)
     if window >= 3:
         ssim = structural_similarity(truth, values, win_size=window, data_range=np.ptp(truth[inside]), full=True)[1]
-    a, b, squares, product = (ndimage.uniform_filter(x, 5) for x in (values, truth, values**2 + truth**2, values * truth))
+    a, b, squares, product = (
+        ndimage.uniform_filter(x, 5) for x in (values, truth, values**2 + truth**2, values * truth)
+    )
     xsim = (2 * a * b + 1e-4) / (a**2 + b**2 + 1e-4) * (2 * (product - a * b) + 1e-6) / (squares - a**2 - b**2 + 1e-6)
     return [values, truth, _edges(values - truth), truth_edges, ssim, xsim]
 
@@ -102,4 +106,6 @@ def _figures(parts: list[np.ndarray], peak: float) -> Row:
             "hfen": 100 * np.linalg.norm(edge_error) / np.linalg.norm(edges),
             "slope": (values @ truth) / (truth @ truth),
         }
-    return {name: float(value) if np.isfinite(value) else None for name, value in figures.items()} | {"voxels": len(truth)}
+    return {name: float(value) if np.isfinite(value) else None for name, value in figures.items()} | {
+        "voxels": len(truth)
+    }

@@ -94,5 +94,8 @@ def magnetisation_field(magnetisation: Tensor, spacing: Any, b0: Any, *, padding
 
 def laplacian_kernel(shape: Sequence[int], spacing: Any, device: torch.device | str = "cpu") -> Tensor:
     """The spectrum of the negative finite-difference Laplacian."""
-    x, y, z = ((2 * torch.sin(torch.pi * k) / float(step)) ** 2 for k, step in zip(frequencies(shape, (1,) * 3, device), spacing))
+    x, y, z = (
+        (2 * torch.sin(torch.pi * k) / float(step)) ** 2
+        for k, step in zip(frequencies(shape, (1,) * 3, device), spacing)
+    )
     return x + y + z

@@ -54,7 +54,9 @@ class AtlasPlacer:
                 self._context.views.show("four-up", orthogonal(node), centre_of(labels.array > 0, labels))
             warnings = result.record["warnings"]
             credit = "" if files else CIT168_CREDIT
-            self._context.say(" ".join([*warnings, "Check the outlines before you use the table.", credit]), error=bool(warnings))
+            self._context.say(
+                " ".join([*warnings, "Check the outlines before you use the table.", credit]), error=bool(warnings)
+            )
 
         self._context.run(build, finish)
 

@@ -42,7 +42,9 @@ class Cohort:
         self._stepping.setVisible(bool(self._rows))
         busy = "A case is loading." if self._context.busy else ""
         widgets.set_available(self.previous, busy or ("" if self.cases.currentIndex > 0 else "This is the first case."))
-        widgets.set_available(self.next, busy or ("" if self.cases.currentIndex < len(self._rows) - 1 else "This is the last."))
+        widgets.set_available(
+            self.next, busy or ("" if self.cases.currentIndex < len(self._rows) - 1 else "This is the last.")
+        )
 
     def _ask(self) -> None:
         for folder in ask_folder("Open the folder that `suscept batch` wrote"):

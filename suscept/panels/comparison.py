@@ -64,7 +64,9 @@ class ComparisonTools:
         ticked = [(name, node.GetID()) for name, node in self._maps.nodes().items()]
         chosen = self._context.state.node.GetNodeReference("compared with")
         widgets.fill_combo(self.reference, ticked, chosen.GetID() if chosen else None)
-        volumes = [n for n in nodes.all_of("vtkMRMLScalarVolumeNode") if nodes.note(n, "role") not in ("k-space", "lesson")]
+        volumes = [
+            n for n in nodes.all_of("vtkMRMLScalarVolumeNode") if nodes.note(n, "role") not in ("k-space", "lesson")
+        ]
         everything = ticked + [(n.GetName(), n.GetID()) for n in volumes if n.GetID() not in dict(ticked).values()]
         widgets.fill_combo(self.minuend, everything)
         widgets.fill_combo(self.subtrahend, [("Nothing", ""), *everything])
@@ -129,7 +131,9 @@ class ComparisonTools:
         differences = {name: run.volume(f"difference_map{index}") for index, name in enumerate(run.record["names"])}
         values = np.where(inside, reference.array - reference.array[inside].mean(), 0)
         truth = reference.like(values, Units=next(iter(differences.values())).metadata["Units"])
-        return Comparison(truth, inside, *(self._table(run, name) for name in ("metrics", "slices", "cone")), differences)
+        return Comparison(
+            truth, inside, *(self._table(run, name) for name in ("metrics", "slices", "cone")), differences
+        )
 
     def _in_columns(self, columns: list[tuple[Any, Any]]) -> None:
         """Axial above coronal, for each (background, overlay)."""
@@ -151,7 +155,9 @@ class ComparisonTools:
     def _differences(self) -> None:
         if self.run:
             reference, count = self.run.node.GetNodeReference("reference"), len(self.run.record["names"])
-            self._in_columns([(reference, None), *((reference, self.run.get(f"difference_map{n}")) for n in range(count))])
+            self._in_columns(
+                [(reference, None), *((reference, self.run.get(f"difference_map{n}")) for n in range(count))]
+            )
 
     def _chart(self, index: int) -> None:
         if self.run:

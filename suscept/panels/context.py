@@ -76,7 +76,9 @@ class Context:
         folder = self.session.new_folder()
         try:
             request = build(folder)
-            self.work({"task": "run", "request": request.table()}, lambda r: finish(Result(Path(request.output), r)), folder)
+            self.work(
+                {"task": "run", "request": request.table()}, lambda r: finish(Result(Path(request.output), r)), folder
+            )
         except BaseException:
             shutil.rmtree(folder, ignore_errors=True)
             raise

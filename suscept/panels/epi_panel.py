@@ -21,7 +21,9 @@ class EpiPanel(Panel):
     review_views = epi_views
 
     def build_inputs(self) -> list[tuple[str, Any]]:
-        self.direction = self.context.state.bind("pe", widgets.combo([(_FROM_HEADER, ""), *zip(DIRECTIONS, DIRECTIONS)]))
+        self.direction = self.context.state.bind(
+            "pe", widgets.combo([(_FROM_HEADER, ""), *zip(DIRECTIONS, DIRECTIONS)])
+        )
         self.readout = self.text_field("readout", "")
         widgets.set_tip(self.direction, "The first scan's phase encoding, along its file's own axes.")
         widgets.set_tip(self.readout, "Seconds: one time for both scans, or one for each.")
@@ -67,7 +69,9 @@ class EpiPanel(Panel):
             raise InputError(f"{len(scans)} scans were given. Give the two of one pair, and perhaps a T1.")
         self.pickers["t1"].set_paths(anatomy)
         first, second = self.pickers["first"], self.pickers["second"]
-        for picker, path in zip([second] if len(scans) == 1 and first.is_set and not second.is_set else [first, second], scans):
+        for picker, path in zip(
+            [second] if len(scans) == 1 and first.is_set and not second.is_set else [first, second], scans
+        ):
             picker.set_paths([path])
 
     def show_headers(self, read: dict[str, str]) -> None:

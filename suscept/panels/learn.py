@@ -38,7 +38,12 @@ class Learn:
         titles = [(lesson.title, name) for name, lesson in LESSONS.items() if lesson.module == module]
         self.lessons = widgets.combo([("Choose a lesson", ""), *titles])
         self.lessons.currentIndexChanged.connect(context.slot(lambda: self.open(widgets.chosen(self.lessons))))
-        self.text, self.number, self.table, self.bar = widgets.label(), widgets.label(), widgets.new_table(), qt.QProgressBar()
+        self.text, self.number, self.table, self.bar = (
+            widgets.label(),
+            widgets.label(),
+            widgets.new_table(),
+            qt.QProgressBar(),
+        )
         self.sliders = [qt.QSlider(qt.Qt.Horizontal) for _ in range(_MOST_SLIDERS)]
         self._captions = [widgets.label() for _ in self.sliders]
         for slider in self.sliders:
@@ -61,7 +66,9 @@ class Learn:
     @property
     def values(self) -> dict[str, float]:
         described = LESSONS[self.name].sliders
-        return {item.key: round(item.lowest + item.step * slider.value, 6) for item, slider in zip(described, self.sliders)}
+        return {
+            item.key: round(item.lowest + item.step * slider.value, 6) for item, slider in zip(described, self.sliders)
+        }
 
     def open(self, name: str) -> None:
         self.close()
@@ -132,7 +139,9 @@ class Learn:
         def progressed(stage: str, fraction: float) -> None:
             self.bar.setValue(round(100 * fraction))
 
-        job = Job({"task": "lesson", "name": self.name, "values": self.values, "folder": str(folder)}, ended, progressed)
+        job = Job(
+            {"task": "lesson", "name": self.name, "values": self.values, "folder": str(folder)}, ended, progressed
+        )
         self._job, self._outdated = job, False
         self.bar.setValue(0)
         self._slow.start(_SLOW_AFTER_MS)
@@ -162,4 +171,6 @@ class Learn:
             charts.show_chart(frame.chart, "lesson")
         widgets.set_text(self.number, frame.sentence, "#0072B2")
         columns = columns_of(frame.table)
-        widgets.fill_table(self.table, [heading(c) for c in columns], [[shown(r[c], 3) for c in columns] for r in frame.table])
+        widgets.fill_table(
+            self.table, [heading(c) for c in columns], [[shown(r[c], 3) for c in columns] for r in frame.table]
+        )

@@ -71,7 +71,12 @@ class Panel(ABC):
         self.learn = Learn(context, self.command, self._lesson_closed)
         self.export_button = widgets.button("Export settings for a cohort…", context.slot(self._export_settings))
         inputs, advanced = self.build_inputs(), self.build_advanced()
-        advanced_parts = [self.method.parameters, *advanced, widgets.form([("Device", self.device)]), self.export_button]
+        advanced_parts = [
+            self.method.parameters,
+            *advanced,
+            widgets.form([("Device", self.device)]),
+            self.export_button,
+        ]
         self.advanced = widgets.Section("Advanced", advanced_parts, unfolded=False, minor=True)
         self.sections = {
             title: widgets.Section(title, parts, unfolded=title != "Learn")
@@ -232,7 +237,9 @@ class Panel(ABC):
                 self._show_inspection(reply.get("result") or {"summary": reply.get("message", "")})
 
         try:
-            job = Job({"task": "inspect", "request": self._request(folder).table()}, ended, slot=f"{self.command} headers")
+            job = Job(
+                {"task": "inspect", "request": self._request(folder).table()}, ended, slot=f"{self.command} headers"
+            )
         except InputError as error:
             shutil.rmtree(folder, ignore_errors=True)
             self._show_inspection({"problem": str(error)})

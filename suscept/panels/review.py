@@ -5,7 +5,6 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-
 from suscept.errors import InputError
 from suscept.io.tables import shown
 from suscept.jobs.results import Result, open_result
@@ -47,12 +46,18 @@ class Review:
         self.verdict, self.warnings, self.caption = widgets.label(), widgets.label(), widgets.label(quiet=True)
         self.runs.activated.connect(context.slot(self._run_picked))
         self.figures.horizontalHeader().hide()
-        self.view_buttons = {v.title: widgets.button(v.title, context.slot(partial(self.show, v.title))) for v in views.VIEWS}
+        self.view_buttons = {
+            v.title: widgets.button(v.title, context.slot(partial(self.show, v.title))) for v in views.VIEWS
+        }
         for button in self.view_buttons.values():
             button.setCheckable(True)
         self.buttons = {
             title: widgets.button(title, context.slot(action))
-            for title, action in {"Delete": self._delete, "Save result…": self._save, "Export report…": self._report}.items()
+            for title, action in {
+                "Delete": self._delete,
+                "Save result…": self._save,
+                "Export report…": self._report,
+            }.items()
         }
         self._result = widgets.column(
             widgets.row(self.runs, self.buttons["Delete"]),
@@ -92,7 +97,9 @@ class Review:
     def add(self, result: Result, title: str = "") -> Steps:
         command = result.record["command"]
         if command != self._command:
-            raise InputError(f"{result.folder} is a result of `suscept {command}`. This panel shows those of {self._command}.")
+            raise InputError(
+                f"{result.folder} is a result of `suscept {command}`. This panel shows those of {self._command}."
+            )
         method = next(step["method"] for step in result.record["steps"] if step["name"] in ("Field", "Inversion"))
         title = title or method + " refined" * any(step["name"] == "Refinement" for step in result.record["steps"])
         taken = {run.title for run in runs("epi", "qsm")}
@@ -139,7 +146,9 @@ class Review:
 
     def _describe(self, run: Run) -> None:
         record = run.record
-        widgets.fill_combo(self.runs, [(other.title, other.node.GetID()) for other in runs(self._command)], run.node.GetID())
+        widgets.fill_combo(
+            self.runs, [(other.title, other.node.GetID()) for other in runs(self._command)], run.node.GetID()
+        )
         widgets.set_text(self.verdict, record["verdict"], _GRADES.get(record["verdict"].split(":")[0], "#D55E00"))
         widgets.set_text(self.warnings, "\n".join(record["warnings"]), _GRADES["Fair"])
         rows = [(heading(key), shown(record["quality"][key], 3)) for key in _MAIN_FIGURES if key in record["quality"]]
@@ -173,5 +182,7 @@ class Review:
     def _report(self) -> None:
         path = ask_new_file("Export a report", "report.html", "Web pages (*.html)")
         if path:
-            exports.write_report(path, self.run, self.roi_tables.sections() + self.comparison.sections(), self.roi_tables.steps())
+            exports.write_report(
+                path, self.run, self.roi_tables.sections() + self.comparison.sections(), self.roi_tables.steps()
+            )
             self._context.say(f"Saved as {path}.")

@@ -15,10 +15,10 @@ PRESET = {
     "Putamen": 3.0,
     "Pallidum": 2.5,
     "Caudate": 2.5,
-    "White matter by the basal ganglia": 3.0,
+    "Nearby white matter": 3.0,
     "Red nucleus": 2.0,
     "Substantia nigra": 1.8,
-    "White matter in the midbrain": 2.0,
+    "Midbrain white matter": 2.0,
 }
 _PRESET_PAIRS = ((0, 3), (1, 3), (2, 3), (1, 0), (2, 0), (4, 6), (5, 6))
 
@@ -63,7 +63,9 @@ class Placement:
         interaction.SetCurrentInteractionMode(interaction.Place)
         # The mode ends after a click, and when the user gives up. The view is still handling that event.
         later = self._context.slot(self._ended, clear=False)
-        self._observers.add(interaction, (interaction.InteractionModeChangedEvent,), lambda: qt.QTimer.singleShot(0, later))
+        self._observers.add(
+            interaction, (interaction.InteractionModeChangedEvent,), lambda: qt.QTimer.singleShot(0, later)
+        )
         step = f" ({len(self._keys) + 1} of {len(self._wanted)})" * self._guided
         self._prompt(f"Click in a slice view to place: {self._wanted[len(self._keys)][0]}{step}.")
 

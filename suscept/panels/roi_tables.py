@@ -46,7 +46,9 @@ class RoiTableView:
             "Export CSV…": self._export,
         }
         self.buttons = {title: widgets.button(title, context.slot(action)) for title, action in actions.items()}
-        self.widget = widgets.column(self.means, self.contrasts, self.note, widgets.button_grid(list(self.buttons.values())))
+        self.widget = widgets.column(
+            self.means, self.contrasts, self.note, widgets.button_grid(list(self.buttons.values()))
+        )
 
     @property
     def selected(self) -> Roi | None:
@@ -64,7 +66,12 @@ class RoiTableView:
             self._observers.add(node, (node.PointModifiedEvent, moved), self._changed)
         for node in rois.segmentation_nodes():
             events = slicer.vtkSegmentation
-            edits = events.SourceRepresentationModified, events.SegmentAdded, events.SegmentRemoved, events.SegmentModified
+            edits = (
+                events.SourceRepresentationModified,
+                events.SegmentAdded,
+                events.SegmentRemoved,
+                events.SegmentModified,
+            )
             self._observers.add(node, (*edits, moved), self._changed)
         for node in self._maps.nodes().values():
             self._observers.add(node, (node.ImageDataModifiedEvent, moved, vtk.vtkCommand.ModifiedEvent), self._changed)
@@ -75,7 +82,10 @@ class RoiTableView:
         reference = next((roi.region for roi in self.rois if roi.key == self._rois.setting("reference", "")), None)
         pairs, had_rows = self._rois.pairs(self.rois), bool(self.tables.rois)
         self.tables = tables = measure(volumes, [roi.region for roi in self.rois], pairs, reference)
-        means = [[roi.region.name, *_cells(tables.rois[n :: len(self.rois)], "mean", "sd")] for n, roi in enumerate(self.rois)]
+        means = [
+            [roi.region.name, *_cells(tables.rois[n :: len(self.rois)], "mean", "sd")]
+            for n, roi in enumerate(self.rois)
+        ]
         widgets.fill_table(self.means, ["Mean ± SD", *volumes], means)
         names = [" / ".join(self.rois[label - 1].region.name for label in pair) for pair in pairs]
         ratios = [[name, *_cells(tables.contrasts[n :: len(pairs)], "cnr", "cnr_se")] for n, name in enumerate(names)]
@@ -107,7 +117,11 @@ class RoiTableView:
     def _remarks(self) -> str:
         scales = dict.fromkeys(f"Unit: {row['unit']}; zero: {row['reference']}." for row in self.tables.rois)
         notes = [f"{row['name']}: {row['note']}." for row in self.tables.rois if row["note"]]
-        notes += [f"{row['roi_name']} / {row['background_name']}: {row['note']}." for row in self.tables.contrasts if row["note"]]
+        notes += [
+            f"{row['roi_name']} / {row['background_name']}: {row['note']}."
+            for row in self.tables.contrasts
+            if row["note"]
+        ]
         return " ".join([*scales, *list(dict.fromkeys(notes))[:4]])
 
     def _changed(self) -> None:

@@ -24,7 +24,9 @@ class SourcePicker:
         self.combo = widgets.combo()
         self.combo.activated.connect(context.slot(self._picked))
         self.file_button = widgets.button("File…", context.slot(lambda: self.set_paths(ask_files("Open"))))
-        self.folder_button = widgets.button("Folder…", context.slot(lambda: self.set_paths(ask_folder("Open a folder"))))
+        self.folder_button = widgets.button(
+            "Folder…", context.slot(lambda: self.set_paths(ask_folder("Open a folder")))
+        )
         for button, width in ((self.file_button, 52), (self.folder_button, 66)):
             button.setFixedWidth(width)
         self.widget = widgets.row(self.combo, self.file_button, *([] if masks else [self.folder_button]))

@@ -45,7 +45,11 @@ class State:
         elif isinstance(widget, qt.QCheckBox):
             read, write, signal = widget.isChecked, widget.setChecked, widget.toggled
         else:
-            read, write, signal = lambda: chosen(widget), lambda value: choose(widget, value), widget.currentIndexChanged
+            read, write, signal = (
+                lambda: chosen(widget),
+                lambda value: choose(widget, value),
+                widget.currentIndexChanged,
+            )
         default = read()
 
         def restore() -> None:

@@ -28,7 +28,9 @@ def set_text(widget: Any, text: str, accent: str = "") -> None:
     widget.setText(text)
     widget.setVisible(bool(text))
     if accent:
-        widget.setStyleSheet(f"border-left: 4px solid {accent}; padding: 3px 0 3px 4px")
+        widget.setStyleSheet(
+            f"QLabel {{ border: 0 solid {accent}; border-left-width: 4px; padding: 3px; background: #18{accent[1:]} }}"
+        )
 
 
 def set_tip(widget: Any, text: str) -> None:
@@ -181,7 +183,11 @@ def fill_table(table: Any, titles: Sequence[str], rows: Sequence[Sequence[str]],
                 table.item(down, across).setText(text)
     if reshaped or not fit_height:
         table.resizeColumnsToContents()
+    if fit_height and titles:
+        table.setColumnWidth(0, min(table.columnWidth(0), 160))
     if fit_height:
         table.setVisible(bool(rows))
         wide = sum(table.columnWidth(n) for n in range(len(titles) - 1)) > 280
-        table.setFixedHeight(22 * min(len(rows), _MOST_ROWS_SHOWN) + table.horizontalHeader().height + (22 if wide else 6))
+        table.setFixedHeight(
+            22 * min(len(rows), _MOST_ROWS_SHOWN) + table.horizontalHeader().height + (22 if wide else 6)
+        )

@@ -25,7 +25,7 @@ _START = (
 
 @dataclass(eq=False)
 class Job:
-    """`ended` gets the last message: its event is done, failed or cancelled. A newer job takes a waiting one's `slot`."""
+    """`ended` gets the last message: done, failed or cancelled. A newer job takes a waiting one's `slot`."""
 
     message: dict[str, Any]
     ended: Callable[[dict[str, Any]], None]

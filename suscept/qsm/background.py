@@ -116,7 +116,9 @@ def _sphere(shape: Sequence[int], total: Field, radius: float) -> tuple[Tensor, 
     reach = np.minimum(np.maximum(radius / total.spacing, 1).astype(int), (np.array(shape) - 1) // 2)
     offsets = np.stack(np.meshgrid(*(np.arange(-n, n + 1) for n in reach), indexing="ij"), axis=-1).reshape(-1, 3)
     # A thick slice's neighbours always belong, or the kernel would be flat.
-    offsets = offsets[(np.linalg.norm(offsets * total.spacing, axis=1) <= radius + 1e-6) | (np.abs(offsets).sum(1) == 1)]
+    offsets = offsets[
+        (np.linalg.norm(offsets * total.spacing, axis=1) <= radius + 1e-6) | (np.abs(offsets).sum(1) == 1)
+    ]
     # The mean keeps a harmonic field only if its second moments are equal, which voxels that are not cubes upset.
     squares = (offsets * total.spacing) ** 2
     weights = np.ones(len(offsets))

@@ -18,7 +18,13 @@ _TWIST_RADIANS = 2.0
 
 
 def total_field(
-    phase: Tensor, magnitude: Tensor, times: Sequence[float], mask: Tensor, spacing: np.ndarray, unwrap: Unwrap, exact: bool
+    phase: Tensor,
+    magnitude: Tensor,
+    times: Sequence[float],
+    mask: Tensor,
+    spacing: np.ndarray,
+    unwrap: Unwrap,
+    exact: bool,
 ) -> tuple[Tensor, Tensor]:
     """The field in Hz, and its reliability: about 1 in typical tissue, and 0 where the phase means nothing."""
     if len(times) == 1:
@@ -31,7 +37,7 @@ def total_field(
     # Where the phase turns fast within a voxel, its mean is not that of the field.
     slope = sum(torch.gradient(frequency, dim=axis)[0] ** 2 for axis in range(3)) * times[-1] ** 2
     inner = gaussian(mask.float(), 0.6) > 0.97
-    reliability = strength / (1 + (misfit / _MISFIT_RADIANS) ** 2 + inner * slope / _TWIST_RADIANS ** 2).sqrt()
+    reliability = strength / (1 + (misfit / _MISFIT_RADIANS) ** 2 + inner * slope / _TWIST_RADIANS**2).sqrt()
     return frequency * mask / (2 * math.pi), reliability * mask
 
 
@@ -53,7 +59,13 @@ def _unwrapped_steps(
 
 
 def _fitted(
-    steps: list[Tensor], first: Tensor, magnitude: Tensor, times: Sequence[float], mask: Tensor, spacing: np.ndarray, exact: bool
+    steps: list[Tensor],
+    first: Tensor,
+    magnitude: Tensor,
+    times: Sequence[float],
+    mask: Tensor,
+    spacing: np.ndarray,
+    exact: bool,
 ) -> tuple[Tensor, Tensor]:
     """Radians a second by weighted least squares, and the fit's RMS residual."""
     weights = magnitude**2 + 1e-8

@@ -88,7 +88,9 @@ def prepare_fields(
         images["magnitude"] = fields.stored(combined * unit, "a.u.")
     if start == "phase":
         with progress.span("Unwrapping and combining echoes", 0.15, 0.65):
-            strength = torch.ones_like(signal[inner]) if magnitude is None else magnitude[inner].expand_as(signal[inner])
+            strength = (
+                torch.ones_like(signal[inner]) if magnitude is None else magnitude[inner].expand_as(signal[inner])
+            )
             exact = unwrap.name == "exact"
             hertz, weight = total_field(signal[inner], strength, scan.echo_times, inside, grid.spacing, unwrap, exact)
             total = replace(total, values=hertz / (MEGAHERTZ_PER_TESLA * scan.tesla), weight=weight)
@@ -114,10 +116,18 @@ def prepare_fields(
 
 
 def _mask(
-    given: Volume | None, grid: Volume, signal: Tensor, echoes: Tensor | None, magnitude: Tensor | None, start: str, warnings: list[str]
+    given: Volume | None,
+    grid: Volume,
+    signal: Tensor,
+    echoes: Tensor | None,
+    magnitude: Tensor | None,
+    start: str,
+    warnings: list[str],
 ) -> tuple[Tensor, str]:
     if given is not None:
-        placed = replace(given, array=(given.array > 0 if given.array.max() > 1 else given.array >= 0.5).astype(np.uint8))
+        placed = replace(
+            given, array=(given.array > 0 if given.array.max() > 1 else given.array >= 0.5).astype(np.uint8)
+        )
         placed = placed.matched_to(grid, order=0)
         warnings += placed.warnings
         return to_tensor(placed.array, signal.device) > 0, "given"

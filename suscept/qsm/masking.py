@@ -24,7 +24,9 @@ def phase_coherence(phase: Tensor) -> Tensor:
     return total / len(axes)
 
 
-def brain_mask(magnitude: Tensor | None, coherence: Tensor | None, spacing: np.ndarray, echoes: Tensor | None = None) -> Tensor:
+def brain_mask(
+    magnitude: Tensor | None, coherence: Tensor | None, spacing: np.ndarray, echoes: Tensor | None = None
+) -> Tensor:
     """The largest body of reliable signal, cut free of the scalp where only thin bridges join them, without holes.
 
     `echoes` are the magnitudes, (echo, i, j, k): marrow and muscle decay faster than brain does.

@@ -52,7 +52,7 @@ def judge(quality: dict[str, Any]) -> tuple[str, list[str]]:
             "Check the mask, the echo times, the field strength and the units."
         )
     if left > _POOR_PERCENT:
-        warnings.append(f"The map explains little of the field. Check the mask and the residual.")
+        warnings.append("The map explains little of the field. Check the mask and the residual.")
     poor = left > _POOR_PERCENT or quality["chi_sd_ppm"] > _IMPLAUSIBLE_SD_PPM
     grade = "Do not rely on this" if poor else "Good" if left <= _GOOD_PERCENT and not warnings else "Fair"
     return f"{grade}: the map explains {max(100 - left**2 / 100, 0):.0f} % of the measured field's variance.", warnings

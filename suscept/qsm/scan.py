@@ -105,7 +105,9 @@ def read_scan(inputs: Sequence[Source], magnitude: Sequence[Source], stated: Acq
         notes.append(f"Every other slice of {grid.name} was negated, as some GE scanners store them. This was undone.")
     sign = stated.phase_sign or (-1 if str(grid.metadata.get("Manufacturer", "")).upper().startswith("GE") else 1)
     if sign < 0 and not stated.phase_sign:
-        notes.append("The phase of this GE scan was inverted so that iron is positive. --phase-sign 1 keeps it as it is.")
+        notes.append(
+            "The phase of this GE scan was inverted so that iron is positive. --phase-sign 1 keeps it as it is."
+        )
     tesla = _tesla(grid, stated)
     facts = {
         "echo_times_ms": [round(1000 * times[n], 4) for n in order],
@@ -202,7 +204,9 @@ def _milliseconds(times: Sequence[float], where: str, notes: list[str]) -> list[
         if all(_ECHO_MS[0] < time < _ECHO_MS[1] for time in mended):
             if mistake:
                 listed = ", ".join(f"{time:g}" for time in mended)
-                notes.append(f"{where}: the echo times are {mistake}, so their unit was mistaken. {listed} ms was used.")
+                notes.append(
+                    f"{where}: the echo times are {mistake}, so their unit was mistaken. {listed} ms was used."
+                )
             return mended
     raise InputError(f"{where}: echo times of {', '.join(f'{t:g}' for t in times)} ms are not plausible. Mend them.")
 
@@ -222,7 +226,9 @@ def _tesla(image: Volume, stated: Acquisition) -> float:
 
 def _read_field(inputs: Sequence[Source], magnitude: Sequence[Source], stated: Acquisition) -> Scan:
     if len(inputs) != 1:
-        raise InputError(f"{len(inputs)} fields were given. Give one, or choose cosmos or sti for several orientations.")
+        raise InputError(
+            f"{len(inputs)} fields were given. Give one, or choose cosmos or sti for several orientations."
+        )
     image = load_single(inputs[0], stated.voxel_size)
     valid, notes = np.ones(image.shape, bool), []
     values = replace(image, array=_stacked([image], image, valid, notes)[..., 0]).varying().array

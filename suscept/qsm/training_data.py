@@ -21,11 +21,11 @@ from suscept.volume import Volume
 
 
 def simulated_field(head: Volume, rng: np.random.Generator, *, upright: bool) -> tuple[Field, Tensor]:
-    """The field goes through a real background removal, which takes part of the tissue's field with it."""
+    """Some fields go through a real background removal, which takes part of the tissue's field with it."""
     truth = random_field(head, rng, upright=upright)
-    mask = truth.brain > rng.uniform(0.45, 0.9)
-    total = Field(truth.field * mask, mask, mask.float(), truth.grid.spacing, truth.grid.b0)
-    local = lbv(total, iterations=12) if rng.random() < 0.7 else vsharp(total, radius=rng.uniform(10, 25))
+    local = Field(truth.field, truth.mask, truth.mask.float(), truth.grid.spacing, truth.grid.b0)
+    if rng.random() < 0.3:
+        local = lbv(local, iterations=12) if rng.random() < 0.7 else vsharp(local, radius=rng.uniform(10, 25))
     return local, _referenced(truth.chi, local)
 
 

@@ -61,7 +61,9 @@ def cit168() -> Atlas:
     for done, (name, checksum) in enumerate(CIT168_FILES.items()):
         progress.report("Fetching the CIT168 atlas", 0.01 * done)
         try:
-            pooch.retrieve(address + name, f"sha256:{checksum}", name, folder, downloader=pooch.HTTPDownloader(timeout=15))
+            pooch.retrieve(
+                address + name, f"sha256:{checksum}", name, folder, downloader=pooch.HTTPDownloader(timeout=15)
+            )
         except (OSError, ValueError) as error:
             cause = "its checksum is wrong" if "hash" in str(error) else "there is no connection, or no such file"
             files = "\n".join(f"  {CIT168_ADDRESS}{file}" for file in CIT168_FILES)

@@ -17,7 +17,7 @@ def normalised(image: Tensor) -> Tensor:
 
 
 def with_contrast_of(target: Tensor, image: Tensor, aligned: Tensor, weight: Tensor | None = None) -> Tensor:
-    """`image` with each intensity replaced by the target's mean where `aligned`, its copy in place, has that intensity."""
+    """`image` with each intensity replaced by the target's mean where `aligned`, its copy in place, has it."""
     top = percentile(aligned, 99.7).clamp(min=1e-9)
     weight = torch.ones_like(target) if weight is None else weight
     bins = (aligned / top * (_BINS - 1)).round().clamp(0, _BINS - 1).long().flatten()

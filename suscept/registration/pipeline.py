@@ -110,7 +110,9 @@ def _registered(
     warnings = _doubts(quality, matrix)
     return RegistrationResult(
         moved=stored(sample(to_tensor(moving.array, device), positions_in(moving.affine)), "a.u."),
-        displacement=stored((positions_in(np.eye(4)) - voxel_grid(grid.shape, device, grid.affine)).movedim(0, -1), "mm"),
+        displacement=stored(
+            (positions_in(np.eye(4)) - voxel_grid(grid.shape, device, grid.affine)).movedim(0, -1), "mm"
+        ),
         labels=carried,
         steps=(
             Step("Affine start", "mutual information", {"scalp_removed": stripped, "matrix": matrix.round(4).tolist()}),

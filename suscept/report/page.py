@@ -18,7 +18,8 @@ _TITLES = {
     "roi": "ROI measurements",
     "compare": "Comparison of maps",
 }
-_SPELLINGS = {word.lower(): word for word in "MSE LNCC LCC NMI T1 SD RMS RMSE NRMSE pSNR SSIM XSIM HFEN CNR SE ROI ROIs B0".split()}
+_ACRONYMS = "MSE LNCC LCC NMI T1 SD RMS RMSE NRMSE pSNR SSIM XSIM HFEN CNR SE ROI ROIs B0"
+_SPELLINGS = {word.lower(): word for word in _ACRONYMS.split()}
 _UNITS = {"percent": "%", "mm": "mm", "mm3": "mm³", "ppm": "ppm", "ml": "ml", "ms": "ms", "tesla": "T", "degrees": "°"}
 
 
@@ -44,7 +45,9 @@ def methods_paragraph(record: Mapping[str, Any]) -> str:
     """Every step with every parameter, as sentences for a paper."""
     sentences = [f"The data were processed with Susceptibility ({record.get('software', 'suscept')})."]
     for step in record["steps"]:
-        given = [f"{key.replace('_', ' ')} {shown(value)}" for key, value in step["parameters"].items() if value is not None]
+        given = [
+            f"{key.replace('_', ' ')} {shown(value)}" for key, value in step["parameters"].items() if value is not None
+        ]
         sentences.append(f"{step['name']}: {step['method']}" + (f" ({'; '.join(given)})." if given else "."))
     return " ".join(sentences)
 

@@ -1,6 +1,7 @@
 """Slices and charts drawn with matplotlib."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -60,7 +61,13 @@ def slices(columns: Sequence[Column], point: Any, planes: Sequence[int] = (2, 1,
             if row == 0:
                 axes.set_title(literal(column.look.title), color="white", fontsize=10)
         bar = figure.add_axes(((place + 0.14) / len(columns), 0.44 / total, 0.72 / len(columns), 0.09 / total))
-        figure.colorbar(image, bar, orientation="horizontal", ticks=np.linspace(*column.limits, 3), format=FuncFormatter(lambda value, _: shown(float(f"{value:.3g}"))))
+        figure.colorbar(
+            image,
+            bar,
+            orientation="horizontal",
+            ticks=np.linspace(*column.limits, 3),
+            format=FuncFormatter(lambda value, _: shown(float(f"{value:.3g}"))),
+        )
         bar.tick_params(colors="white", labelsize=8)
         bar.set_xlabel(literal(str(column.volume.metadata.get("Units", ""))), color="white", fontsize=8, labelpad=0)
     return png(figure)
@@ -124,8 +131,8 @@ def draw_chart(axes: Any, chart: Chart) -> None:
         if curve.style == "bars":
             width, slots = 0.8 / len(chart.curves), np.arange(len(curve.x))
             handles.append(axes.bar(slots - 0.4 + (place + 0.5) * width, curve.y, width, color=colour))
-            names = [literal(str(name)).replace(" / ", " /\n") for name in curve.x]
-            axes.set_xticks(slots, names, fontsize=8, rotation=90 if len(names) > 8 else 0)
+            names = [literal(textwrap.fill(str(name), 10 if len(curve.x) <= 8 else 60, max_lines=5)) for name in curve.x]
+            axes.set_xticks(slots, names, fontsize=7, rotation=90 if len(names) > 8 else 0)
         elif curve.style == "dots":
             handles.append(axes.scatter(curve.x, curve.y, 4, colour, alpha=0.4, linewidths=0))
         else:

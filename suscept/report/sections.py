@@ -46,7 +46,10 @@ def epi_pictures(images: Mapping[str, Volume]) -> list[Section]:
     scans = _alike([column(name, images[name]) for name in ("corrected", "first", "second")])
     scans = scans[1:] + scans[:1] + ([column("t1", images["t1"])] if "t1" in images else [])
     differences = _alike([column(name, images[name], corrected) for name in ("difference_before", "difference_after")])
-    maps = [column(field, images[field], corrected), column("jacobian", images["jacobian"], corrected, images["unreliable"])]
+    maps = [
+        column(field, images[field], corrected),
+        column("jacobian", images["jacobian"], corrected, images["unreliable"]),
+    ]
     return [
         Section("Images", "Slices pass through the worst of the distortion.", [pictures.slices(scans, point)]),
         Section(
@@ -66,12 +69,16 @@ def qsm_pictures(images: Mapping[str, Volume]) -> list[Section]:
         "Other images": ("swi", "minip", "r2star", "chi33", "anisotropy"),
     }
     notes = {
-        "Map": f"Referenced to the {images['chi'].metadata['Reference']}. The unexplained field should show no anatomy.",
+        "Map": f"Referenced to the {images['chi'].metadata['Reference']}. Little anatomy should stay unexplained.",
         "Earlier steps": "The outline is the final mask." * ("magnitude" in images),
     }
     result = []
     for title, names in groups.items():
-        columns = [column(n, images[n], mask if n in _MASKED else None, mask if n == "magnitude" else None) for n in names if n in images]
+        columns = [
+            column(n, images[n], mask if n in _MASKED else None, mask if n == "magnitude" else None)
+            for n in names
+            if n in images
+        ]
         if columns:
             result.append(Section(title, notes.get(title, ""), [pictures.slices(columns, point)]))
     return result
@@ -109,9 +116,15 @@ def comparison_sections(comparison: Comparison) -> list[Section]:
     for name, difference in comparison.differences.items():
         own = replace(shown, volume=difference.like(difference.array + reference.array, **reference.metadata))
         reach = (shown.limits[1] - shown.limits[0]) / 3
-        columns = [shown, replace(own, look=replace(shown.look, title=name)), Column(difference, DIFFERENCE, (-reach, reach))]
+        columns = [
+            shown,
+            replace(own, look=replace(shown.look, title=name)),
+            Column(difference, DIFFERENCE, (-reach, reach)),
+        ]
         spectra = {"Reference": kspace(reference), "Difference": kspace(difference)}
-        planes = _alike([Column(k, replace(KSPACE, title=title), KSPACE.limits(k.array)) for title, k in spectra.items()])
+        planes = _alike(
+            [Column(k, replace(KSPACE, title=title), KSPACE.limits(k.array)) for title, k in spectra.items()]
+        )
         figures = [pictures.slices(columns, point, (2, 1)), pictures.kspace_planes(planes)]
         result.append(Section(f"{name} against the reference", "Dashes mark the dipole's cone of zeros.", figures))
     return result

@@ -104,7 +104,9 @@ def chart_of(node: Any) -> Chart:
         y = numpy_support.vtk_to_numpy(table.GetColumnByName(series.GetYColumnName()))
         if series.GetPlotType() == series.PlotTypeBar:
             names = table.GetColumnByName(series.GetLabelColumnName())
-            curves.append(Curve(series.GetName(), [names.GetValue(n) if names else n for n in range(len(y))], y, "bars"))
+            curves.append(
+                Curve(series.GetName(), [names.GetValue(n) if names else n for n in range(len(y))], y, "bars")
+            )
         else:
             x = table.GetColumnByName(series.GetXColumnName())
             places = np.arange(len(y)) if x is None else numpy_support.vtk_to_numpy(x)

@@ -13,7 +13,7 @@ from suscept.scene.models import add_model, isosurface
 from suscept.scene.review import ReviewView, set_in_passing
 from suscept.scene.runs import Run
 from suscept.scene.segments import add_segmentation
-from suscept.scene.transforms import show_transform
+from suscept.scene.transforms import add_transform, show_transform
 from suscept.scene.views import Slot, Views, aim_camera, orthogonal, slice_logic
 from suscept.scene.volumes import add_volume, style
 from suscept.volume import Volume
@@ -48,7 +48,7 @@ def _flicker(run: Run, views: Views, point: Any) -> None:
 
 def _difference(run: Run, views: Views, point: Any) -> None:
     names = ("difference_before", "difference_after")
-    slots = [Slot(run.get("corrected"), plane, run.get(n), 0.85) for plane in _two_planes(run) for n in names]
+    slots = [Slot(run.get("corrected"), plane, run.get(n), 0.75) for plane in _two_planes(run) for n in names]
     views.show("two by two", slots, point)
 
 
@@ -72,7 +72,7 @@ def _overlay(run: Run, name: str, look: Look, values: Callable[[], Volume], limi
 
 
 def _field(run: Run, views: Views, point: Any) -> None:
-    look = Look("Field in the head", "RdBu_r")
+    look = Look("Field in the head", "berlin")
     _four_up(run, views, point, _overlay(run, "field", look, lambda: run.volume("field_hz")))
 
 
@@ -82,13 +82,20 @@ def _shift(run: Run, views: Views, point: Any) -> None:
         encoding = Encoding.of(shift)
         return shift.like(shift.array * shift.spacing[encoding.axis if encoding else 1], Units="mm")
 
-    _four_up(run, views, point, _overlay(run, "shift", Look("Shift in the head", "RdBu_r"), millimetres))
+    _four_up(run, views, point, _overlay(run, "shift", Look("Shift in the head", "berlin"), millimetres))
 
 
 def _transform(mode: str, run: Run, views: Views, point: Any) -> None:
     _four_up(run, views, point)
     largest = run.record["quality"]["largest_shift_mm"]
-    show_transform(run.get("displacement"), mode, largest, slice_logic("Yellow").GetSliceNode())
+
+    def in_head() -> Any:
+        field = run.volume("displacement")
+        inside = head_of(run.volume("corrected").array)[..., None]
+        return add_transform(field.like(field.array * inside), f"{run.title}: displacement in the head")
+
+    node = run.derived("displacement in head", in_head) if mode == "glyphs" else run.get("displacement")
+    show_transform(node, mode, largest, slice_logic("Yellow").GetSliceNode())
 
 
 def _components(run: Run, views: Views, point: Any) -> None:
@@ -99,10 +106,12 @@ def _components(run: Run, views: Views, point: Any) -> None:
         return field.like(field.array[..., axis], Units="mm")
 
     overlays = [
-        _overlay(run, title, Look(title, "RdBu_r"), partial(component, axis), (-reach, reach))
+        _overlay(run, title, Look(title, "berlin"), partial(component, axis), (-reach, reach))
         for axis, title in enumerate(("To the right", "To the front", "To the top"))
     ]
-    views.show("three by two", [Slot(run.get("corrected"), p, item) for p in _two_planes(run) for item in overlays], point)
+    views.show(
+        "three by two", [Slot(run.get("corrected"), p, item) for p in _two_planes(run) for item in overlays], point
+    )
 
 
 def _jacobian(run: Run, views: Views, point: Any) -> None:
@@ -136,15 +145,42 @@ _PAIR = ("first", "second", "corrected")
 _MOVES = "which shows how the correction moves tissue. Yellow moves most."
 VIEWS = [
     ReviewView("Side by side", _before_and_after, _PAIR, "The two scans, and the image restored from both."),
-    ReviewView("Flicker", _flicker, (*_PAIR, "corrected_first", "corrected_second"), "Left: before. Right: after, which should stand still."),
-    ReviewView("Difference", _difference, (*_PAIR, "difference_after"), "Left: before. Right: after, on the same scale."),
+    ReviewView(
+        "Flicker",
+        _flicker,
+        (*_PAIR, "corrected_first", "corrected_second"),
+        "Left: before. Right: after, which should stand still.",
+    ),
+    ReviewView(
+        "Difference", _difference, (*_PAIR, "difference_after"), "Left: before. Right: after, on the same scale."
+    ),
     ReviewView("Corrected", _four_up, ("corrected",), "The image restored from both scans."),
-    ReviewView("Field (Hz)", _field, ("corrected", "field_hz"), "The off-resonance field.", "It needs the readout time."),
+    ReviewView(
+        "Field (Hz)", _field, ("corrected", "field_hz"), "The off-resonance field.", "It needs the readout time."
+    ),
     ReviewView("Shift (mm)", _shift, ("corrected", "shift"), "How far the first scan's signal lay from its place."),
     ReviewView("Arrows", partial(_transform, "glyphs"), ("corrected", "displacement"), f"The transform, {_MOVES}"),
     ReviewView("Grid", partial(_transform, "grid"), ("corrected", "displacement"), f"A grid, {_MOVES}"),
-    ReviewView("Contours", partial(_transform, "contours"), ("corrected", "displacement"), "Lines of equal displacement, from a fifth (blue) to four fifths (green) of the largest."),
-    ReviewView("Components", _components, (*_PAIR, "displacement"), "The displacement along each of the scanner's axes."),
-    ReviewView("Jacobian", _jacobian, ("corrected", "jacobian", "unreliable"), "Blue: the first scan was squeezed. Red: stretched. Do not trust the outlined voxels."),
-    ReviewView("On T1", _on_t1, (*_PAIR, "t1"), "The brain's edge before (orange) and after (green).", "It needs a run with a T1."),
+    ReviewView(
+        "Contours",
+        partial(_transform, "contours"),
+        ("corrected", "displacement"),
+        "Lines of equal displacement, from a fifth (blue) to four fifths (green) of the largest.",
+    ),
+    ReviewView(
+        "Components", _components, (*_PAIR, "displacement"), "The displacement along each of the scanner's axes."
+    ),
+    ReviewView(
+        "Jacobian",
+        _jacobian,
+        ("corrected", "jacobian", "unreliable"),
+        "Blue: the first scan was squeezed. Red: stretched. Do not trust the outlined voxels.",
+    ),
+    ReviewView(
+        "On T1",
+        _on_t1,
+        (*_PAIR, "t1"),
+        "The brain's edge before (orange) and after (green).",
+        "It needs a run with a T1.",
+    ),
 ]

@@ -30,7 +30,10 @@ def remove(node: Any) -> None:
     """With its display and storage nodes, which the scene would keep."""
     if node is None or not slicer.mrmlScene.IsNodePresent(node):
         return
-    roles = [("display", node.GetNumberOfNodeReferences("display")), ("storage", node.GetNumberOfNodeReferences("storage"))]
+    roles = [
+        ("display", node.GetNumberOfNodeReferences("display")),
+        ("storage", node.GetNumberOfNodeReferences("storage")),
+    ]
     helpers = [node.GetNthNodeReference(role, n) for role, count in roles for n in range(count)]
     for item in (node, *helpers):
         if item is not None and slicer.mrmlScene.IsNodePresent(item):
@@ -66,7 +69,9 @@ def to_world(node: Any) -> np.ndarray:
     parent, matrix = node.GetParentTransformNode(), vtk.vtkMatrix4x4()
     if parent is not None:
         if not parent.IsTransformToWorldLinear():
-            raise InputError(f"{node.GetName()} lies under a warping transform. Harden it, or take it out from under it.")
+            raise InputError(
+                f"{node.GetName()} lies under a warping transform. Harden it, or take it out from under it."
+            )
         parent.GetMatrixTransformToWorld(matrix)
     return slicer.util.arrayFromVTKMatrix(matrix)
 

@@ -4,14 +4,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from suscept.measure.display import nuclei_level
 from suscept.measure.regions import segments_from
-from suscept.scene.models import render_veins_and_nuclei
+from suscept.scene.models import add_model, isosurface, render_veins_and_nuclei
 from suscept.scene.review import ReviewView, set_in_passing
 from suscept.scene.runs import Run
 from suscept.scene.segments import add_segmentation
 from suscept.scene.views import Views, aim_camera, orthogonal
+
+_SURFACE_PPM = 0.07
 
 
 def starting_point(run: Run) -> np.ndarray:
@@ -28,11 +31,23 @@ def editable_mask(run: Run) -> Any:
 
 
 def _aim(run: Run) -> None:
-    aim_camera(starting_point(run), 1.35 * (run.record["quality"]["mask_ml"] * 1000 / 4.19) ** (1 / 3))
+    aim_camera(starting_point(run), 1.15 * (run.record["quality"]["mask_ml"] * 1000 / 4.19) ** (1 / 3))
 
 
 def _image(name: str, run: Run, views: Views, point: Any) -> None:
     views.show("four-up", orthogonal(run.get(name)), point, in_3d=(0, 1, 2))
+    _aim(run)
+
+
+def _map(overlay: str, run: Run, views: Views, point: Any) -> None:
+    def surface() -> Any:
+        chi, node = run.volume("chi"), add_model(f"{run.title}: above {_SURFACE_PPM} ppm", (0.95, 0.7, 0.35))
+        node.SetAndObservePolyData(isosurface(chi.like(ndimage.gaussian_filter(chi.array, 0.6)), _SURFACE_PPM))
+        node.GetDisplayNode().SetVisibility2D(False)
+        return node
+
+    views.show("four-up", orthogonal(run.get("chi"), run.get(overlay), 0.75), point)
+    set_in_passing(run.derived("surface", surface))
     _aim(run)
 
 
@@ -41,27 +56,34 @@ def _mask(run: Run, views: Views, point: Any) -> None:
     set_in_passing(editable_mask(run))
 
 
-def _residual(run: Run, views: Views, point: Any) -> None:
-    views.show("four-up", orthogonal(run.get("chi"), run.get("residual")), point, in_3d=(0, 1, 2))
-    _aim(run)
-
-
 def _rendered(run: Run, views: Views, point: Any) -> None:
     views.show("four-up", orthogonal(run.get("chi")), point)
     render_veins_and_nuclei(run.get("chi"))
     _aim(run)
 
 
-def _step(title: str, name: str, caption: str, unavailable: str = "It needs a run from phase and magnitude.") -> ReviewView:
+def _step(
+    title: str, name: str, caption: str, unavailable: str = "It needs a run from phase and magnitude."
+) -> ReviewView:
     return ReviewView(title, partial(_image, name), (name, "mask"), caption, unavailable)
 
 
 VIEWS = [
-    _step("Map", "chi", "Susceptibility: iron and veins are bright, myelin and calcium dark."),
-    ReviewView("Veins and nuclei", _rendered, ("chi", "mask"), "In 3D: nuclei in amber, veins in blue."),
-    ReviewView("Residual", _residual, ("chi", "residual", "mask"), "The field that the map does not explain. Anatomy here was lost or invented."),
+    ReviewView("Map", partial(_map, ""), ("chi", "mask"), "Iron and veins are bright, myelin and calcium dark."),
+    ReviewView("Veins and nuclei", _rendered, ("chi", "mask"), "A volume rendering: nuclei in amber, and veins, which are higher, in blue."),
+    ReviewView(
+        "Residual",
+        partial(_map, "residual"),
+        ("chi", "residual", "mask"),
+        "The field that the map does not explain. Anatomy here was lost or invented.",
+    ),
     _step("Magnitude", "magnitude", "The echoes combined.", "It needs a magnitude."),
-    ReviewView("Mask", _mask, ("brain_mask", "total_field", "mask"), "It should hold the brain and no skull. Edit it, choose it as the mask, and run again."),
+    ReviewView(
+        "Mask",
+        _mask,
+        ("brain_mask", "total_field", "mask"),
+        "It should hold the brain and no skull. Edit it, choose it as the mask, and run again.",
+    ),
     _step("Wrapped phase", "phase", "The last echo.", "It needs a run from phase."),
     _step("Total field", "total_field", "Unwrapped and combined. It should have no steps."),
     _step("Local field", "local_field", "Without the background. It should show no broad glow."),

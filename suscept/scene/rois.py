@@ -149,7 +149,7 @@ def follow_handles(node: Any) -> None:
             return
         rim = rim + centre - state["centre"]
     if np.linalg.norm(rim - centre) < _SMALLEST_RADIUS_MM:
-        rim = centre + (_SMALLEST_RADIUS_MM, 0, 0)
+        rim = np.add(centre, (_SMALLEST_RADIUS_MM, 0, 0))
     radius = float(np.linalg.norm(rim - centre))
     nodes.set_note(node, "ball", state | {"centre": centre.tolist(), "rim": rim.tolist(), "radius": radius})
     node.SetNthControlPointPositionWorld(1, *rim)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-
 from suscept.io.versions import check_format
 from suscept.jobs.results import FORMAT, Result
 from suscept.measure.display import DIFFERENCE, look_of
@@ -125,7 +124,7 @@ def measurable_volumes() -> list[Any]:
 
 
 def _head(look: Any, image: np.ndarray | None) -> np.ndarray | None:
-    return image if look.colours == "RdBu_r" else None
+    return image if look.colours == "berlin" else None
 
 
 def _role(name: str) -> str:

@@ -51,9 +51,9 @@ def show_transform(node: Any, mode: str, largest_mm: float, region: Any) -> None
     with slicer.util.NodeModify(display):
         display.SetColorMap(colours)
         display.SetVisualizationMode(modes[mode])
-        display.SetGlyphSpacingMm(8)
+        display.SetGlyphSpacingMm(7)
         display.SetGlyphDisplayRangeMinMm(0.1 * largest)
-        display.SetGlyphDiameterMm(2)
+        display.SetGlyphDiameterMm(3)
         display.SetGlyphTipLengthPercent(35)
         display.SetGridSpacingMm(12)
         display.SetGridResolutionMm(4)

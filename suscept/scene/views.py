@@ -55,6 +55,12 @@ class Views:
                 logic.GetSliceNode().SetSliceVisible(index in in_3d)
                 if name in shown:
                     _fill(logic, slots[index] if index < len(slots) else Slot(None), point)
+        # A legend learns that its volume came or went only from the user's own choices, or when it is told.
+        covered = [slot.background for slot in slots if slot.foreground is not None]
+        for legend in nodes.all_of("vtkMRMLColorLegendDisplayNode"):
+            if nodes.note(legend, "ours"):
+                legend.SetVisibility(legend.GetDisplayableNode() not in covered)
+            legend.Modified()
 
     def set_layout(self, layout: str) -> None:
         self.layout = layout

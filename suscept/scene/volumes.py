@@ -94,20 +94,23 @@ def style(node: Any, look: Look, limits: tuple[float, float]) -> None:
         display.SetWindowLevelMinMax(*limits)
         display.SetInterpolate(look.colours != "twilight")
     unit = _header(node).get("facts", {}).get("Units", "")
-    if unit and unit != "a.u." or look.colours != "gray":
+    if (unit and unit != "a.u.") or look.colours != "gray":
         _legend(node, unit)
 
 
 def _legend(node: Any, unit: str) -> None:
     legend = nodes.logic("Colors").AddDefaultColorLegendDisplayNode(node)
     with slicer.util.NodeModify(legend):
+        nodes.set_note(legend, "ours", True)
+        legend.SetVisibility3D(False)
         legend.SetTitleText(unit.removesuffix(" magnitude"))
         legend.SetLabelFormat("%.3g")
         legend.SetNumberOfLabels(3)
-        legend.SetSize(0.15, 0.45)
-        legend.SetPosition(0.99, 0.04)
+        legend.SetSize(0.13, 0.36)
+        legend.SetPosition(0.93, 0.04)
         for text in (legend.GetTitleTextProperty(), legend.GetLabelTextProperty()):
-            text.SetFontSize(12)
+            text.SetFontSize(10)
+            text.SetFontFamilyToArial()
             text.SetBold(False)
             text.SetItalic(False)
 
@@ -116,9 +119,6 @@ def _colour_table(name: str) -> Any:
     table, is_new = nodes.named("vtkMRMLColorTableNode", f"colours {name}", f"Susceptibility {name}")
     if is_new:
         colours = colormaps[name](np.linspace(0, 1, 256))
-        if name == "RdBu_r":
-            # The anatomy shows through where there is nothing to show.
-            colours[127:129, 3] = 0
         with slicer.util.NodeModify(table):
             table.SetTypeToUser()
             table.SetNumberOfColors(256)

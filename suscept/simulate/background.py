@@ -30,7 +30,9 @@ def head_field(head: Volume, grid: Volume, *, spacing: float = 2.0) -> Tensor:
 
 def shimmed(field: Tensor, mask: Tensor, order: int, spacing: np.ndarray) -> Tensor:
     """The field less the shim coils' best fit to it in the mask. Order 0 only sets the centre frequency."""
-    x, y, z = ((axis - size / 2) * (step / 100) for axis, size, step in zip(voxel_grid(field.shape), field.shape, spacing))
+    x, y, z = (
+        (axis - size / 2) * (step / 100) for axis, size, step in zip(voxel_grid(field.shape), field.shape, spacing)
+    )
     # Coils lie outside the head, so only harmonic polynomials are theirs.
     terms = [torch.ones_like(field), x, y, z, x * y, x * z, y * z, x * x - y * y, 2 * z * z - x * x - y * y]
     terms = terms[: (order + 1) ** 2]

@@ -69,7 +69,9 @@ def simulate_pair(
     head = Pose(offset=(0, 16, -8)).apply(head)
     grid = centred_grid(np.round(np.array([192, 224, 152]) / spacing), [spacing] * 3)
     brain = averaged_on_grid(brain_fraction(head), head, grid) > 0.5
-    field = shimmed(head_field(head, grid, spacing=spacing), brain, 2, grid.spacing) * HZ_PER_PPM_PER_TESLA * field_strength
+    field = (
+        shimmed(head_field(head, grid, spacing=spacing), brain, 2, grid.spacing) * HZ_PER_PPM_PER_TESLA * field_strength
+    )
     signal = paint(head, contrast.echo_planar())
     image = averaged_on_grid(signal, head, grid)
     sigma = noise * float(percentile(image, 98))

@@ -65,7 +65,9 @@ def simulate_echoes(
 def anisotropic_field(anisotropy: Tensor, fibres: Tensor, grid: Volume) -> Tensor:
     """The field of the traceless tensor anisotropy x (fibre fibre' - I / 3)."""
     b0 = to_tensor(grid.b0).reshape(3, 1, 1, 1)
-    return magnetisation_field(anisotropy * (fibres * (fibres * b0).sum(0) - b0 / 3), grid.spacing, grid.b0, padding=0.1)
+    return magnetisation_field(
+        anisotropy * (fibres * (fibres * b0).sum(0) - b0 / 3), grid.spacing, grid.b0, padding=0.1
+    )
 
 
 def scan_head(

@@ -19,11 +19,11 @@ from suscept.volume import Volume, bounding_box, centred_grid
 
 @dataclass(frozen=True)
 class SimulatedField:
-    """`field` is the tissue's, in ppm, before background removal; `brain` rises from 0 to 1 at the brain's surface."""
+    """`field` is the tissue's, in ppm, with the errors of a measurement."""
 
     chi: Tensor
     field: Tensor
-    brain: Tensor
+    mask: Tensor
     grid: Volume
 
 
@@ -41,10 +41,15 @@ def random_field(head: Volume, rng: np.random.Generator, *, upright: bool = Fals
         add_lesions(anatomy, head, rng)
     layers = torch.stack([anatomy, paint(head, labels.table({labels.WHITE: 1})), brain_fraction(head)])
     chi, white, brain = averaged_on_grid(layers, head, grid)
-    severity = rng.uniform(0.75, 1.2) if rng.random() < 0.8 else rng.uniform(0.2, 0.7)
+    brain = gaussian(brain, 2 / spacing)
+    mask = brain > rng.uniform(0.45, 0.9)
+    # A reference map comes from fields whose background was removed, so it lacks the broadest variation too.
+    total, count = gaussian(torch.stack([chi * mask, mask.float()]), rng.uniform(15, 24) / spacing)
+    chi = (chi - total / count.clamp(min=1e-3)) * mask
+    severity = rng.uniform(0.75, 1.2) if rng.random() < 0.85 else rng.uniform(0.2, 0.7)
     field = dipole_field(chi, spacing, grid.b0, padding=0.12) + severity * _field_errors(chi, white, grid, rng)
     # A map from several head positions is a little blurred by their registration.
-    return SimulatedField(gaussian(chi, rng.uniform(0.2, 0.42)), field, gaussian(brain, 2 / spacing), grid)
+    return SimulatedField(gaussian(chi, rng.uniform(0.15, 0.38)), field * mask, mask, grid)
 
 
 def random_scan(head: Volume, rng: np.random.Generator) -> SimulatedEchoes:
@@ -73,16 +78,16 @@ def _field_errors(chi: Tensor, white: Tensor, grid: Volume, rng: np.random.Gener
     """What the dipole model of a scalar susceptibility leaves out."""
     fibres = fibre_directions(white, grid.spacing, rng)
     across = 1 - (fibres * to_tensor(grid.b0).reshape(3, 1, 1, 1)).sum(0) ** 2
-    errors = anisotropic_field(rng.uniform(0.005, 0.025) * white, fibres, grid)
+    errors = anisotropic_field(rng.uniform(0.005, 0.02) * white, fibres, grid)
     # Myelin's microstructure and chemical exchange shift the frequency in place, with no dipole field.
-    errors -= white * (rng.uniform(0, 0.008) * across + rng.normal(0, 0.0015))
+    errors -= white * (rng.uniform(0, 0.004) * across + rng.normal(0, 0.001))
     errors += chi.clamp(-0.2, 0.2) * (rng.normal(0, 0.03) + 0.05 * smooth_noise(chi.shape, 6 / grid.spacing, rng))
     # Flow, and the mixing of phases within a voxel, spoil the field in and beside vessels.
     vessels = gaussian((chi - gaussian(chi, 1.5)).abs().clamp(max=0.2), 0.7)
     errors += vessels * rng.uniform(0.05, 0.22) * smooth_noise(chi.shape, 2, rng)
     shape = fast_shape(chi.shape)
-    falling = (squared_frequency(shape, grid.spacing) + rng.uniform(0.015, 0.04) ** 2) ** -rng.uniform(0.75, 1.0)
+    falling = (squared_frequency(shape, grid.spacing) + rng.uniform(0.02, 0.04) ** 2) ** -rng.uniform(0.75, 1.0)
     coloured = crop_to(filtered(white_noise(shape, rng), falling), chi.shape)
-    errors += coloured * (rng.uniform(0.0015, 0.0036) / coloured.std())
+    errors += coloured * (rng.uniform(0.002, 0.0036) / coloured.std())
     shading = (0.2 * smooth_noise(chi.shape, 90 / grid.spacing, rng)).exp()
-    return errors + rng.uniform(0.002, 0.0048) * shading * white_noise(chi.shape, rng)
+    return errors + rng.uniform(0.002, 0.0044) * shading * white_noise(chi.shape, rng)

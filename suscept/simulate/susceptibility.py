@@ -14,7 +14,7 @@ from suscept.volume import Volume
 
 # Typical value and spread between adults.
 _PPM = {
-    labels.WHITE: (-0.024, 0.005),
+    labels.WHITE: (-0.03, 0.006),
     labels.CEREBELLAR_WHITE: (-0.02, 0.008),
     labels.CORTEX: (0.004, 0.005),
     labels.CEREBELLAR_CORTEX: (0.003, 0.007),
@@ -56,19 +56,20 @@ def random_susceptibility(head: Volume, rng: np.random.Generator, detail: float)
         depth, near_grey = gaussian(torch.stack([white, grey]), 1.6 / head.spacing)
         boundary, cortex, surface = gaussian(torch.stack([white, paint(head, _CORTEX), fluid]), 0.6 / head.spacing)
         # Iron gathers where cortex meets white matter, the pial surface is diamagnetic, and myelin lies in tracts.
-        chi += 4 * boundary * cortex * rng.uniform(0.01, 0.04) * (1 + 0.6 * noise(9))
-        chi -= 4 * surface * cortex * rng.uniform(0, 0.025) * (1 + 0.7 * noise(6))
+        chi += 4 * boundary * cortex * rng.uniform(0.02, 0.048) * (1 + 0.6 * noise(9))
+        chi -= 4 * surface * cortex * rng.uniform(0.012, 0.04) * (1 + 0.7 * noise(6))
         chi += fluid * near_grey * rng.uniform(0, 0.02)
         tracts = torch.exp(-((noise(22) / 0.25) ** 2)) - 0.2
         chi -= detail * white * depth * tracts * rng.uniform(0.005, 0.035)
+        chi -= white * gaussian(white, 4 / head.spacing) ** 2 * rng.uniform(0, 0.025)
         chi *= 1 + detail * (0.16 * noise(16) + 0.1 * noise(5) + 0.1 * noise(2))
         tissue = 1 - 0.6 * paint(head, labels.table({labels.VENTRICLE: 1}))
-        for millimetres, strength in ((30, 0.003), (11, 0.0045), (5, 0.006), (2.2, 0.011)):
+        for millimetres, strength in ((28, 0.008), (11, 0.007), (5, 0.007), (2.2, 0.013), (1.2, 0.009)):
             chi += detail * rng.uniform(0.4, 1.2) * strength * tissue * noise(millimetres)
-        crossing = torch.exp(-((noise(11) / 0.12) ** 2))
+        crossing = torch.exp(-((noise(11) / 0.11) ** 2))
         pial = crossing * fluid * (4 * near_grey).clamp(max=1) * noise(7).clamp(0, 1.3)
-        medullary = crossing * torch.exp(-((noise(11) / 0.12) ** 2)) * (1 - fluid)
-        chi += detail * (rng.uniform(0.08, 0.26) * pial + rng.uniform(0.03, 0.12) * medullary)
+        medullary = crossing * torch.exp(-((noise(11) / 0.11) ** 2)) * (1 - fluid)
+        chi += detail * (rng.uniform(0.12, 0.3) * pial + rng.uniform(0.03, 0.12) * medullary)
     return chi
 
 

@@ -51,7 +51,7 @@ class ChartView(qt.QWidget):
         figure.set(dpi=85 * ratio, size_inches=(self.width / 85, self.height / 85))
         if self.follower.node and min(self.width, self.height) > 130:
             chart = chart_of(self.follower.node)
-            below = 75 if chart.curves and chart.curves[0].style == "bars" else 48
+            below = 85 if chart.curves and chart.curves[0].style == "bars" else 48
             margins = 62 / self.width, below / self.height, 1 - 76 / self.width, 1 - (below + 28) / self.height
             draw_chart(figure.add_axes(margins), chart)
         with warnings.catch_warnings():

@@ -14,6 +14,7 @@ from suscept.panels.epi_panel import EpiPanel
 from suscept.panels.host import Session
 from suscept.panels.qsm_panel import QsmPanel
 from suscept.scene.layouts import CHART, LAYOUTS, SLICES, TABLE, THREE_D
+from suscept.scene.views import aim_camera
 from suscept.viewer.data_views import ChartView, TableView
 from suscept.viewer.render_views import RenderView, SliceView, ThreeDView
 
@@ -51,6 +52,7 @@ class Viewer:
         self.window.resize(1300, 760)
         self._add_menu()
         self.arrange("four-up")
+        aim_camera((0, 0, 0), 100)
         self._switch()
 
     @property

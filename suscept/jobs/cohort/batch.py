@@ -121,7 +121,9 @@ def _client(batch: Batch, runs: int) -> Iterator[tuple[Any, int | None]]:
             try:
                 client = stack.enter_context(Client(batch.scheduler, timeout=15))
             except (OSError, ValueError) as error:
-                raise InputError(f"No Dask scheduler answers at {batch.scheduler}: {error}. Check the address.") from None
+                raise InputError(
+                    f"No Dask scheduler answers at {batch.scheduler}: {error}. Check the address."
+                ) from None
             yield client, batch.threads
             return
         from dask.system import CPU_COUNT

@@ -50,7 +50,9 @@ def subjects(root: Path, labels: Sequence[str] = ()) -> Iterator[tuple[str, list
     wanted = {f"sub-{label.removeprefix('sub-')}" for label in labels}
     missing = wanted - {folder.name for folder in folders}
     if missing or not folders:
-        raise InputError(f"{root} has no folder {', '.join(sorted(missing)) or 'sub-*'}. Check the path and the labels.")
+        raise InputError(
+            f"{root} has no folder {', '.join(sorted(missing)) or 'sub-*'}. Check the path and the labels."
+        )
     general = _sidecars_in(root)
     for folder in folders:
         if not wanted or folder.name in wanted:

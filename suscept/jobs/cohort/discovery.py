@@ -41,7 +41,9 @@ def find_work(images: list[Image]) -> Iterator[Work]:
     taken: set[str] = set()
     for group, served in _pair_groups(readable):
         name = _name(group[0], "dir", "part", "echo")
-        name = name if name not in taken else _name(group[0]) if _name(group[0]) not in taken else f"{name}_{len(taken)}"
+        name = (
+            name if name not in taken else _name(group[0]) if _name(group[0]) not in taken else f"{name}_{len(taken)}"
+        )
         taken.add(name)
         yield _work("epi", group[0], name, partial(_pair_inputs, group, served))
     echoes = [image for image in images if image.entities.get("suffix") in _ECHO_SUFFIXES]
@@ -87,7 +89,11 @@ def _pair_groups(images: list[Image]) -> Iterator[tuple[list[Image], list[Image]
             named[image.entities.get("session"), identifier].append(image)
     for (visit, identifier), group in named.items():
         users = [image for image in series if identifier in image.listed("B0FieldSource")]
-        users = [u for u in users if u.entities.get("session") == visit or (u.entities.get("session"), identifier) not in named]
+        users = [
+            u
+            for u in users
+            if u.entities.get("session") == visit or (u.entities.get("session"), identifier) not in named
+        ]
         yield group, users or _intended(group, series)
     rest = [image for image in images if not image.listed("B0FieldIdentifier")]
     spoken_for = {image for image in series if image.listed("B0FieldSource")}

@@ -42,7 +42,9 @@ class Settings:
 
 def export_settings(path: Path, request: Request) -> None:
     """Keeps the other job's settings if the file has them."""
-    table = {"format": FORMAT} | (_read_table(path) if path.is_file() and '"format"' in path.read_text("latin-1") else {})
+    table = {"format": FORMAT} | (
+        _read_table(path) if path.is_file() and '"format"' in path.read_text("latin-1") else {}
+    )
     table[request.command] = {name: getattr(request, name) for name in _PORTABLE[request.command]}
     write_whole(path, json.dumps(table, indent=2).encode())
 

@@ -98,7 +98,9 @@ def _finished(request: Request) -> tuple[Result, bool]:
 
 def _unchanged(earlier: Result, request: Request) -> bool:
     def essence(table: Any) -> Any:
-        return {key: value for key, value in json.loads(json.dumps(table)).items() if key not in ("device", "overwrite")}
+        return {
+            key: value for key, value in json.loads(json.dumps(table)).items() if key not in ("device", "overwrite")
+        }
 
     record = earlier.record
     return (
@@ -119,8 +121,12 @@ def _link_derivatives(task: Task, result: Result) -> None:
     """The result folder stays whole for the panel; BIDS names are second names for the same files."""
     base, request = task.row["scan"].rsplit("_", 1)[0], task.request
     assert request is not None
-    home = task.output / task.lead.parent.parent.relative_to(task.study) / ("fmap" if request.command == "epi" else "anat")
-    names = {image: home / f"{base}_desc-{task.label}_{suffix}" for image, suffix in _DERIVATIVES[request.command].items()}
+    home = (
+        task.output / task.lead.parent.parent.relative_to(task.study) / ("fmap" if request.command == "epi" else "anat")
+    )
+    names = {
+        image: home / f"{base}_desc-{task.label}_{suffix}" for image, suffix in _DERIVATIVES[request.command].items()
+    }
     applied = [name for name in result.record["images"] if name.startswith("applied_")]
     for image, path in zip(applied, map(Path, request.apply if isinstance(request, EpiRequest) else ())):
         start, suffix = stem(path).rsplit("_", 1)
