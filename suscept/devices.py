@@ -21,7 +21,7 @@ def choose_device(name: str = "auto") -> tuple[torch.device, list[str]]:
         raise InputError(f"There is no device {name!r}. Choose auto, cpu, cuda, cuda:N or mps.")
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
     candidates = [kind for kind in present if present[kind]] if name == "auto" else [] if name == "cpu" else [name]
-    notices = []
+    notices: list[str] = []
     for candidate in candidates:
         fault = _trial(candidate)
         if not fault:

@@ -201,7 +201,7 @@ class AxisOrder:
 
     def reorder(self, array: np.ndarray) -> np.ndarray:
         moved = array.transpose(*self.source, *range(3, array.ndim))
-        return np.flip(moved, [axis for axis in range(3) if self.flipped[axis]])
+        return np.flip(moved, tuple(axis for axis in range(3) if self.flipped[axis]))
 
     def apply(self, volume: Volume) -> Volume:
         array = self.reorder(volume.array)

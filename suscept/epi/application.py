@@ -130,7 +130,7 @@ def _resembled_encoding(image: Volume, pair: tuple[Volume, Volume]) -> Encoding 
     if source is None or not all(scan.std() for scan in scans):
         return None
     first, second = (np.corrcoef(image.array.ravel(), scan)[0, 1] for scan in scans)
-    if abs(first - second) < 0.1 * (1 - np.corrcoef(*scans)[0, 1]):
+    if abs(first - second) < 0.1 * (1 - np.corrcoef(scans[0], scans[1])[0, 1]):
         return None
     order = AxisOrder.closest(pair[0].directions.T @ image.directions)
     sign = (source.sign or 1) * (1 if first > second else -1) * (-1 if order.flipped[source.axis] else 1)

@@ -25,7 +25,7 @@ def at_limit(problem: Problem, shift: Tensor) -> Tensor:
 def figures(problem: Problem, estimate: Estimate, after: Tensor, mask: Tensor, t1: Tensor | None) -> dict[str, Any]:
     """`after` is the corrected pair. MSE is for images whose 98th percentile is 1."""
     table: dict[str, Any] = {}
-    for when, (first, second) in {"before": (problem.first, problem.second), "after": after}.items():
+    for when, (first, second) in {"before": (problem.first, problem.second), "after": (after[0], after[1])}.items():
         table[f"mse_{when}"] = (first - second).square().mean()
         table[f"lncc_{when}"] = lncc_map(first, second)[mask].clamp(max=1).mean()
         table[f"lcc_{when}"] = lcc_map(first, second)[mask].mean()

@@ -60,7 +60,7 @@ class EpiTask(Task):
     def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
         if len(size) != 3:
             raise InputError("training: patch must have three sizes for an EPI network.")
-        patch = pool[rng.integers(len(pool))].patch(size, rng)
+        patch = pool[int(rng.integers(len(pool)))].patch(size, rng)
         flips = [axis for axis in (1, 2, 3) if rng.random() < 0.5]
         swap = rng.random() < 0.5
         patch = patch[[1, 0, 2, 3, 4] if swap else [0, 1, 2, 3, 4]].flip(flips)

@@ -22,7 +22,18 @@ from suscept.volume import Volume
 
 FORMAT = 1
 RECORD = "result.json"
-_RECORD_TYPES = {"command": str, "steps": list, "quality": dict, "warnings": list, "images": dict, "files": list}
+_RECORD_SHAPE = {
+    "command": str,
+    "inputs": [{"role": str, "path": str, "sha256": str}],
+    "steps": [{"name": str, "method": str, "parameters": dict}],
+    "device": str,
+    "quality": dict,
+    "verdict": str,
+    "warnings": [str],
+    "seconds": {"compute": (int, float)},
+    "images": dict,
+    "files": [str],
+}
 
 
 @dataclass(frozen=True)
@@ -47,11 +58,19 @@ def open_result(folder: str | Path) -> Result:
         raise InputError(f"{folder} is not a result: it has no {RECORD}. Give the folder that a run wrote.")
     record = read_json(folder / RECORD)
     check_format(record, FORMAT, str(folder / RECORD))
-    whole = all(isinstance(record.get(key), kind) for key, kind in _RECORD_TYPES.items())
+    whole = _fits(record, _RECORD_SHAPE)
     # Names are later opened and deleted, so they must not lead out of the folder.
     if not whole or not all(_is_plain_name(name) for name in (*record["files"], *record["images"])):
         raise InputError(f"{folder / RECORD} is damaged. Run the job again into another folder.")
     return Result(folder, record)
+
+
+def _fits(value: Any, shape: Any) -> bool:
+    if isinstance(shape, dict):
+        return isinstance(value, dict) and all(_fits(value.get(key), part) for key, part in shape.items())
+    if isinstance(shape, list):
+        return isinstance(value, list) and all(_fits(item, shape[0]) for item in value)
+    return isinstance(value, shape)
 
 
 def _is_plain_name(name: Any) -> bool:

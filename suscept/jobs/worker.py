@@ -59,24 +59,27 @@ class Worker:
 
     def listen(self, lines: Any) -> None:
         for line in lines:
-            try:
-                message = json.loads(line)
-            except (ValueError, RecursionError):
-                message = None
-            if not isinstance(message, dict):
-                self.send(id=None, event="failed", message="The worker got a line that is not a JSON object.")
-            elif "cancel" in message:
-                self._cancelled = message["cancel"]
-            else:
-                self._messages.put(message)
+            self.take(line)
         # Even in the middle of a job: results are written whole or not at all, so nothing is harmed.
         os._exit(0)
 
-    def serve(self) -> None:
-        while True:
-            self._answer(self._messages.get())
+    def take(self, line: bytes | str) -> bool:
+        """True if the line is a job, which then waits its turn."""
+        try:
+            message = json.loads(line)
+        except (ValueError, RecursionError):
+            message = None
+        if not isinstance(message, dict):
+            self.send(id=None, event="failed", message="The worker got a line that is not a JSON object.")
+        elif "cancel" in message:
+            self._cancelled = message["cancel"]
+        else:
+            self._messages.put(message)
+            return True
+        return False
 
-    def _answer(self, message: dict[str, Any]) -> None:
+    def answer_next(self) -> None:
+        message = self._messages.get()
         number, last = message.get("id"), [0.0]
 
         def report(stage: str, fraction: float) -> None:
@@ -131,7 +134,8 @@ def main() -> None:
     worker.send(event="ready", problem=_warm_up())
     if sys.platform == "win32":
         listener.start()
-    worker.serve()
+    while True:
+        worker.answer_next()
 
 
 if __name__ == "__main__":

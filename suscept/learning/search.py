@@ -19,12 +19,12 @@ def search_loss_weights(config: Config, try_out: Callable[[Config], float], reco
     except ImportError:
         raise InputError("A search needs Optuna. Install it with: pip install optuna") from None
     optuna.logging.set_verbosity(optuna.logging.WARNING)
-    ranges = {}
+    ranges: dict[str, optuna.distributions.BaseDistribution] = {}
     for name, bounds in config.search.ranges.items():
         numbers = isinstance(bounds, list) and len(bounds) == 2 and all(type(b) in (int, float) for b in bounds)
         if not numbers or not 0 < bounds[0] < bounds[1] < float("inf"):
             raise InputError(f"search.ranges: {name} is {bounds!r}. Give [lowest, highest], both above zero.")
-        ranges[name] = optuna.distributions.FloatDistribution(*bounds, log=True)
+        ranges[name] = optuna.distributions.FloatDistribution(bounds[0], bounds[1], log=True)
     if not ranges:
         raise InputError("search.trials is set, but search.ranges names no loss weight. Add one.")
     done = read_json(record)["trials"] if record.exists() else []

@@ -32,12 +32,12 @@ def tiled(network: Callable[[Tensor], Tensor], inputs: Tensor, most_voxels: int,
     for done, corner in enumerate(corners):
         progress.advance(done / len(corners))
         box = tuple(slice(start, min(start + side(axis), shape[axis])) for axis, start in enumerate(corner))
-        part = network(inputs[(..., *box)])
+        part = network(inputs[(slice(None), slice(None), *box)])
         fade = inputs.new_ones(())
         for extent, size in zip(box, shape):
             fade = fade[..., None] * _fade(extent, size, overlap, inputs.device)
         total = part.new_zeros((*part.shape[:2], *shape)) if total is None else total
-        total[(..., *box)] += part * fade
+        total[(slice(None), slice(None), *box)] += part * fade
         weights[box] += fade
     assert total is not None
     return total / weights

@@ -87,7 +87,7 @@ LESSONS = {
         "Phase grows with echo time but is known only within one turn, so it wraps. Unwrapping adds the turns back. "
         "Nearly all of that field comes from air outside the brain; the nuclei appear only once it is removed.",
         (
-            Slider("echo", "Echo time", 2, 40, 1, 15, "ms"),
+            Slider("echo", "Echo time", 2, 40, 1, 20, "ms"),
             Slider("tesla", "Field strength", 1.5, 7, 0.5, 3, "T"),
         ),
     ),

@@ -27,8 +27,8 @@ _GRID_VOXELS = 8
 
 
 @cache
-def _anatomy(spacing: float) -> Tensor:
-    return stage(spacing).painted(contrast.t1_weighted())
+def _anatomy() -> Tensor:
+    return stage(1.5).painted(contrast.t1_weighted())
 
 
 @lru_cache(maxsize=32)
@@ -41,8 +41,8 @@ def _field_ppm(tilt: float) -> Tensor:
 def field(tesla: float, tilt: float, shim: float) -> Frame:
     scene = stage(3.0)
     hertz = shimmed(_field_ppm(tilt), scene.brain, round(shim), scene.grid.spacing) * (HZ_PER_PPM_PER_TESLA * tesla)
-    anatomy, shown = stage(1.5).volume(_anatomy(1.5)), scene.volume(hertz * (_anatomy(3.0) > 0.05), "Hz")
-    looks = Look("Head: air is black", window=(0, 1)), Look("Field", "berlin", (-200, 200))
+    anatomy, shown = stage(1.5).volume(_anatomy()), scene.volume(hertz * scene.brain, "Hz")
+    looks = Look("Head: air is black", window=(0, 1)), Look("Field in the brain", "berlin", (-120, 120))
     pictures = [
         Picture(volume, look, plane, _ABOVE_SINUSES)
         for plane in ("Sagittal", "Axial")

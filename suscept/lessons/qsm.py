@@ -85,7 +85,7 @@ def _brain(spacing: float) -> tuple[Volume, Tensor, Field]:
 @cache
 def _total_field() -> Tensor:
     grid, _, local = _brain(3.0)
-    return shimmed(local.values + head_field(stage(3.0).head, grid), local.mask, 2, grid.spacing)
+    return shimmed(local.values + head_field(stage(3.0).head, grid), local.mask, 1, grid.spacing)
 
 
 def phase(echo: float, tesla: float) -> Frame:
@@ -99,8 +99,8 @@ def phase(echo: float, tesla: float) -> Frame:
     total = replace(local, values=unwrapped / radians_per_ppm, mask=mask)
     views = (
         (measured, "rad", look_of("phase")),
-        (unwrapped, "rad", Look("Unwrapped phase", "berlin", (-15, 15))),
-        (total.values, "ppm", Look("Total field", "berlin", (-0.5, 0.5))),
+        (unwrapped, "rad", Look("Unwrapped phase", "berlin", (-10, 10))),
+        (total.values, "ppm", Look("Total field", "berlin", (-0.4, 0.4))),
         (vsharp(total).values, "ppm", look_of("local_field")),
     )
     pictures = [Picture(grid.like(to_array(v), Units=unit), look, point=(0, 0, -3)) for v, unit, look in views]
@@ -134,7 +134,7 @@ def cone(threshold: float, noise: float) -> Frame:
         _map(grid, truth, "Truth"),
         _map(grid, chi, "TKD"),
         Picture(
-            grid.like(to_array(chi - truth), Units="ppm"), Look("Error", "berlin", (-0.1, 0.1)), "Coronal", _NUCLEI
+            grid.like(to_array(chi - truth), Units="ppm"), Look("Error", "berlin", (-0.05, 0.05)), "Coronal", _NUCLEI
         ),
         Picture(spectrum, replace(KSPACE, title="k-space of the error", window=(-3, -1)), "Coronal"),
     ]

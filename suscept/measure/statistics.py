@@ -9,6 +9,7 @@ import numpy as np
 
 from suscept.errors import InputError
 from suscept.io.images import Source, load, load_single
+from suscept.io.series import Series
 from suscept.io.sidecar import stem
 from suscept.io.tables import Row
 from suscept.measure.regions import Region
@@ -75,7 +76,8 @@ def named_maps(
     """Named by their files, with as much of the folders as it takes to tell them apart."""
     if isinstance(maps, Mapping):
         return {name: load_single(source, voxel_size) for name, source in maps.items()}
-    volumes = [load_single(source, voxel_size) for source in (maps if isinstance(maps, list | tuple) else [maps])]
+    sources = [maps] if isinstance(maps, str | Path | Volume | Series) else maps
+    volumes = [load_single(source, voxel_size) for source in sources]
     paths = [Path(volume.name).absolute() for volume in volumes]
     for depth in range(3):
         names = ["/".join([*path.parts[-1 - depth : -1], stem(path)]) for path in paths]
@@ -88,9 +90,10 @@ def measure(
     maps: Mapping[str, Volume], regions: Sequence[Region], pairs: Pairs, reference: Region | None = None
 ) -> RoiTables:
     """With a `reference`, values are given less its mean in the same map."""
-    rois, contrasts = [], []
+    rois: list[Row] = []
+    contrasts: list[Row] = []
     for name, volume in maps.items():
-        rows = {region.label: {"map": name} | region_statistics(volume, region) for region in regions}
+        rows: dict[int, Row] = {region.label: {"map": name} | region_statistics(volume, region) for region in regions}
         level = None if reference is None else rows[reference.label]["mean"]
         for row in rows.values() if reference is not None and level is not None else ():
             row |= {key: row[key] - level for key in ("mean", "median") if row[key] is not None}

@@ -31,7 +31,7 @@ def pad_to(tensor: Tensor, shape: Sequence[int]) -> Tensor:
 
 def crop_to(tensor: Tensor, shape: Sequence[int]) -> Tensor:
     """Undoes `pad_to`."""
-    return tensor[(..., *(slice(size) for size in shape))]
+    return tensor[(slice(None),) * (tensor.ndim - len(shape)) + tuple(slice(size) for size in shape)]
 
 
 def round_up(shape: Sequence[int], multiple: int) -> list[int]:

@@ -131,9 +131,8 @@ class ComparisonTools:
         differences = {name: run.volume(f"difference_map{index}") for index, name in enumerate(run.record["names"])}
         values = np.where(inside, reference.array - reference.array[inside].mean(), 0)
         truth = reference.like(values, Units=next(iter(differences.values())).metadata["Units"])
-        return Comparison(
-            truth, inside, *(self._table(run, name) for name in ("metrics", "slices", "cone")), differences
-        )
+        metrics, slices, angles = (self._table(run, name) for name in ("metrics", "slices", "cone"))
+        return Comparison(truth, inside, metrics, slices, angles, differences)
 
     def _in_columns(self, columns: list[tuple[Any, Any]]) -> None:
         """Axial above coronal, for each (background, overlay)."""

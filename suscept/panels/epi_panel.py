@@ -51,8 +51,8 @@ class EpiPanel(Panel):
         return "" if self.pickers["second"].is_set else "Choose the reversed scan."
 
     def request(self, folder: Path, **common: Any) -> Request:
-        files = {key: picker.file(folder, common["sidecars"]) for key, picker in self.pickers.items()}
-        choices = {
+        files: dict[str, Any] = {key: picker.file(folder, common["sidecars"]) for key, picker in self.pickers.items()}
+        choices: dict[str, Any] = {
             "method": self.method.name,
             "options": self.method.options,
             "pe": widgets.chosen(self.direction) or None,

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from suscept.epi.pair import acqparams
 from suscept.errors import InputError
@@ -32,6 +33,6 @@ def save_run(run: Run, folder: Path) -> None:
 def write_report(path: Path, run: Run | None, measurements: list[Section], steps: list[Step]) -> None:
     if run is None and not measurements:
         raise InputError("There is nothing to report yet. Run a method, or place ROIs on a map.")
-    record = run.record if run else {"command": "roi", "software": f"suscept {VERSION}", "steps": []}
+    record: dict[str, Any] = run.record if run else {"command": "roi", "software": f"suscept {VERSION}", "steps": []}
     record["steps"] += map(asdict, steps)
     write_whole(path, page(record, (_pictures(run) if run else []) + measurements))

@@ -53,12 +53,13 @@ class Panel(ABC):
 
     module: ClassVar[str]
     command: ClassVar[Kind]
-    review_views: ClassVar[ModuleType]
+    review_views: ModuleType
 
     def __init__(self, session: Session) -> None:
         self.context = context = Context(session, self.module, self.refresh, self._edited)
         self.pickers: dict[str, SourcePicker] = {}
-        self.active, self._problem, self._inspected = False, "", None
+        self.active, self._problem = False, ""
+        self._inspected: Job | None = None
         self.method = MethodPicker(context, self.command)
         self.summary, self.hint = widgets.label(quiet=True), widgets.label()
         self.device, self.voxel_size = widgets.combo(_DEVICES), self.text_field("voxel size", "mm, such as 1 1 2")
@@ -138,6 +139,11 @@ class Panel(ABC):
         field = qt.QLineEdit()
         field.setPlaceholderText(placeholder)
         return self.context.state.bind(key, field)
+
+    @property
+    def pending(self) -> bool:
+        """Whether anything that the user started has still to show."""
+        return self.context.busy or self.learn.computing or self._inspector.isActive()
 
     def enter(self) -> None:
         self.active = True

@@ -99,7 +99,7 @@ class RoiTableView:
         if tables.rois or had_rows:
             self.table_nodes()
             if self._chart and self._context.views.layout == "three and chart":
-                self._draw_chart()
+                plots.chart_node(self._current_chart(), "rois")
 
     def table_nodes(self) -> dict[str, Any]:
         return {
@@ -150,13 +150,12 @@ class RoiTableView:
     def _show_chart(self, key: str) -> None:
         self._chart = key
         self._beside_slices("three and chart")
-        self._draw_chart()
+        plots.show_chart(self._current_chart(), "rois")
 
-    def _draw_chart(self) -> None:
-        if self._chart == "cnr":
-            plots.show_chart(charts.cnr_chart(self.tables.contrasts), "rois")
-        elif self.selected and self.tables.rois:
-            plots.show_chart(charts.histogram(self._maps.volumes(), self.selected.region), "rois")
+    def _current_chart(self) -> charts.Chart:
+        if self._chart == "histogram" and self.selected and self.tables.rois:
+            return charts.histogram(self._maps.volumes(), self.selected.region)
+        return charts.cnr_chart(self.tables.contrasts)
 
     def _export(self) -> None:
         path = ask_new_file("Export the ROI table; the CNR table goes beside it", "roi.csv", "Tables (*.csv)")

@@ -1,9 +1,10 @@
 """Inversions that are one linear filter."""
 
+import numpy as np
 import torch
 
 from suscept.methods import method
-from suscept.ops.dipole import laplacian_kernel
+from suscept.ops.dipole import fast_shape, laplacian_kernel
 from suscept.qsm.problem import Field, Inversion
 
 # A division by small numbers reaches far, so it needs more room than a regularised one.
@@ -18,7 +19,8 @@ _MARGIN_MM = 32
     below=("What is done there: divide by the signed threshold, or write zero.", "clamp", "zero"),
 )
 def tkd(local: Field, *, threshold: float = 0.19, below: str = "clamp") -> Inversion:
-    shape = local.padded_shape(_MARGIN_MM)
+    # As published, it transforms the whole image: a sharp threshold makes the result depend on the grid.
+    shape = list(np.maximum(fast_shape(local.whole_shape or local.values.shape), local.padded_shape()))
     kernel = local.dipole(shape)
     near_cone = kernel.sign() / threshold if below == "clamp" else torch.zeros_like(kernel)
     return Inversion(local.convolved(local.values, torch.where(kernel.abs() > threshold, 1 / kernel, near_cone), shape))

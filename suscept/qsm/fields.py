@@ -81,7 +81,7 @@ def prepare_fields(
     box = bounding_box(to_array(brain), 1)
     inside, inner = brain[box].contiguous(), (slice(None), *box)
     anatomy = None if combined is None else combined[box].contiguous()
-    total = Field(signal[0][box] * inside, inside, inside.float(), grid.spacing, grid.b0, anatomy)
+    total = Field(signal[0][box] * inside, inside, inside.float(), grid.spacing, grid.b0, anatomy, whole_shape=grid.shape)
     fields = Fields(total, grid.header(), order, box, {})
     images = {"brain_mask": fields.stored(inside, "mask")}
     if combined is not None:

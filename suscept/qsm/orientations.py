@@ -1,6 +1,7 @@
 """Inversions from several head orientations, whose cones of zeros do not coincide."""
 
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import torch
@@ -26,8 +27,11 @@ _MARGIN_MM = 24
 )
 def cosmos(local: Field) -> Inversion:
     fields, shape = (local, *local.others), local.padded_shape(_MARGIN_MM)
-    combined: Tensor = sum(spectrum(field.values, shape) * field.dipole(shape) for field in fields)  # type: ignore[assignment]
-    power = sum(field.dipole(shape) ** 2 for field in fields) / len(fields)
+    kernels = torch.stack([field.dipole(shape) for field in fields])
+    combined = torch.zeros((), device=local.device)
+    for field, kernel in zip(fields, kernels):
+        combined = combined + spectrum(field.values, shape) * kernel
+    power = kernels.square().mean(0)
     chi = crop_to(from_spectrum(combined / (len(fields) * (power + 1e-4)), shape), local.values.shape)
     return _conditioned(Inversion(chi), cosmos_condition([field.b0 for field in fields]), _POOR_COSMOS)
 
@@ -47,7 +51,8 @@ def sti(local: Field, *, iterations: int = 40) -> Inversion:
         # Off the diagonal an unknown stands for two entries; the root keeps the unknowns' norm that of the tensor.
         return torch.stack([(x[m] * b0[n] + x[n] * b0[m]) / (2 if m == n else 2**0.5) for m, n in _COMPONENTS])
 
-    normal, target = {}, torch.zeros((), device=local.device)
+    normal: dict[tuple[int, int], Any] = {}
+    target = torch.zeros((), device=local.device)
     for done, field in enumerate(fields):
         progress.advance(0.2 * done / len(fields))
         rows = kernels(field.b0)
@@ -60,7 +65,7 @@ def sti(local: Field, *, iterations: int = 40) -> Inversion:
 
     def operator(tensor: Tensor) -> Tensor:
         spectra = spectrum(tensor, shape)
-        return in_space(torch.stack([sum(normal[a, b] * spectra[b] for b in range(6)) for a in range(6)]))
+        return in_space(torch.stack([sum((normal[a, b] * spectra[b] for b in range(1, 6)), normal[a, 0] * spectra[0]) for a in range(6)]))
 
     with progress.span("", 0.2, 0.95):
         unknowns = conjugate_gradients(operator, in_space(target), iterations)

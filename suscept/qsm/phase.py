@@ -65,7 +65,7 @@ def _recognised(values: np.ndarray) -> str | None:
 
 def _wraps(values: np.ndarray, scale: str) -> bool:
     steps = np.abs(np.diff(values[:, ::2], axis=0))
-    return bool(steps.size) and np.mean(np.abs(steps / _period(scale) - 0.9) < 0.11) > _FEWEST_WRAPS
+    return bool(steps.size and np.mean(np.abs(steps / _period(scale) - 0.9) < 0.11) > _FEWEST_WRAPS)
 
 
 def _refusal(phase: Volume) -> str:

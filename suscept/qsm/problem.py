@@ -24,6 +24,7 @@ class Field:
         spacing: Millimetres along each axis.
         b0: The main field's direction, a unit vector along the axes.
         others: Further head orientations, brought to this one's position.
+        whole_shape: Of the image that the box was cut from.
     """
 
     values: Tensor
@@ -33,6 +34,7 @@ class Field:
     b0: np.ndarray
     magnitude: Tensor | None = None
     others: tuple["Field", ...] = ()
+    whole_shape: tuple[int, ...] = ()
 
     @property
     def device(self) -> torch.device:

@@ -230,7 +230,8 @@ def _read_field(inputs: Sequence[Source], magnitude: Sequence[Source], stated: A
             f"{len(inputs)} fields were given. Give one, or choose cosmos or sti for several orientations."
         )
     image = load_single(inputs[0], stated.voxel_size)
-    valid, notes = np.ones(image.shape, bool), []
+    valid = np.ones(image.shape, bool)
+    notes: list[str] = []
     values = replace(image, array=_stacked([image], image, valid, notes)[..., 0]).varying().array
     units = stated.units or str(image.metadata.get("Units", "ppm")).lower()
     if units not in UNITS:

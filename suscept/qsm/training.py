@@ -75,7 +75,7 @@ class SliceTask(_ThesisTask):
     def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
         require(len(size) == 2, "training: patch must have two sizes for a 2D network.")
         axis, sizes = int(rng.integers(3)), list(size)
-        patch = pool[rng.integers(len(pool))].patch([*sizes[:axis], 1, *sizes[axis:]], rng).squeeze(axis + 1)
+        patch = pool[int(rng.integers(len(pool)))].patch([*sizes[:axis], 1, *sizes[axis:]], rng).squeeze(axis + 1)
         patch, angle = _turned(patch.flip([n for n in (1, 2) if rng.random() < 0.5]), rng)
         b0 = (0.0, 0.0) if axis == 2 else (math.sin(angle), math.cos(angle))
         return torch.cat([network_input(patch[:1], b0), patch[1:]])
@@ -86,7 +86,7 @@ class VolumeTask(_ThesisTask):
 
     def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
         require(len(size) == 3, "training: patch must have three sizes for a 3D network.")
-        patch = pool[rng.integers(len(pool))].patch(size, rng).flip([n for n in (1, 2, 3) if rng.random() < 0.5])
+        patch = pool[int(rng.integers(len(pool)))].patch(size, rng).flip([n for n in (1, 2, 3) if rng.random() < 0.5])
         # Only turns about B0 leave the physics as it is.
         patch = _turned(patch.movedim(3, 1).flatten(0, 1), rng)[0].unflatten(0, (3, -1)).movedim(1, 3)
         return torch.cat([network_input(patch[:1]), patch[1:]])
@@ -109,7 +109,7 @@ class DipoleTask(Task):
     def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
         """The patch's dipole kernel travels as the third channel from the end."""
         require(len(size) == 3, "training: patch must have three sizes for a 3D network.")
-        example, signs = pool[rng.integers(len(pool))], rng.choice([-1, 1], 3)
+        example, signs = pool[int(rng.integers(len(pool)))], rng.choice([-1, 1], 3)
         patch = example.patch(size, rng).flip([axis + 1 for axis in range(3) if signs[axis] < 0])
         gain = rng.uniform(0.8, 1.25)
         patch[: dipole_network.IN_PPM] *= gain

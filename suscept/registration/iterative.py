@@ -10,7 +10,13 @@ from suscept.ops.similarity import diffusion_penalty
 from suscept.registration.intensity import with_contrast_of
 from suscept.registration.problem import Problem, blended_loss, resized_displacement, warped
 
-P = dict(levels=((6, 40, 5), (3, 50, 5), (2, 30, 5)), sg=1.5, sf=0.5, step=0.4, eps=0.3)
+# (voxel size in mm, steps)
+_LEVELS = ((6, 25), (3, 30), (2, 16), (1.5, 8))
+# In voxels of a level. At 2 mm the window spans the paper's 11 mm.
+_WINDOW = 5
+_STEP = 0.28
+_FORCE_SIGMA = 1.0
+_FIELD_SIGMA = 0.55
 
 
 @method(
@@ -27,7 +33,7 @@ def iterative(
 ) -> Tensor:
     """Small smooth steps are composed, not added, which keeps the map invertible."""
     displacement = problem.fixed.new_zeros(3, 2, 2, 2)
-    for level, (millimetres, steps, window) in enumerate(P["levels"]):
+    for level, (millimetres, steps) in enumerate(_LEVELS):
         shape = problem.shape_at(millimetres)
         fixed, moving = resize(torch.stack([problem.fixed, problem.moving]), shape)
         displacement = resized_displacement(displacement, shape)
@@ -35,14 +41,16 @@ def iterative(
             moving = with_contrast_of(fixed, moving, warped(moving, displacement))
         velocity, energy = torch.zeros_like(displacement), torch.zeros_like(fixed)
         for step in range(steps):
-            progress.advance(((level + step / steps) / len(P["levels"])) ** 3)
+            progress.advance(((level + step / steps) / len(_LEVELS)) ** 3)
             with torch.enable_grad():
                 moved, field = warped(moving, displacement).requires_grad_(), displacement.clone().requires_grad_()
-                (blended_loss(fixed, moved, alpha, partner, window) + 0.01 * diffusion_penalty(field)).backward()
-            force = gaussian(torch.stack(torch.gradient(moved.detach())) * moved.grad + field.grad, P["sg"])
+                loss = blended_loss(fixed, moved, alpha, partner, _WINDOW) + 0.01 * diffusion_penalty(field)
+                by_image, by_field = torch.autograd.grad(loss, (moved, field))
+            force = gaussian(torch.stack(torch.gradient(moved.detach())) * by_image + by_field, _FORCE_SIGMA)
             velocity.lerp_(force, 0.3)
             energy.lerp_(force.square().sum(0), max(0.1, 1 / (step + 1)))
-            size = gaussian(energy, P["sg"]).sqrt()
-            update = velocity * (-P["step"] / (size + P["eps"] * size.mean() + 1e-20))
-            displacement = gaussian(update + warped(displacement, update), P["sf"] * smoothness**0.5)
+            # As in Adam, steps are scaled to the local force, so that faint edges move as readily as strong ones.
+            size = gaussian(energy, _FORCE_SIGMA).sqrt()
+            update = velocity * (-_STEP / (size + 0.3 * size.mean() + 1e-20))
+            displacement = gaussian(update + warped(displacement, update), _FIELD_SIGMA * smoothness**0.5)
     return displacement

@@ -24,7 +24,7 @@ _MASKED = ("local_field", "residual", "total_field", "r2star", "anisotropy")
 
 def column(name: str, volume: Volume, within: Volume | None = None, outline: Volume | None = None) -> Column:
     look = look_of(name)
-    limits = look.limits(volume.array, within and within.array)
+    limits = look.limits(volume.array, None if within is None else within.array)
     if within is not None and look.colours != "gray":
         volume = replace(volume, array=np.where(head_of(within.array), volume.array, np.nan))
     return Column(volume, look, limits, outline)

@@ -39,7 +39,13 @@ def show_table(node: Any) -> None:
         view.SetTableNodeID(node.GetID())
 
 
-def show_chart(chart: Chart, key: str) -> Any:
+def show_chart(chart: Chart, key: str) -> None:
+    node = chart_node(chart, key)
+    for view in nodes.all_of("vtkMRMLPlotViewNode"):
+        view.SetPlotChartNodeID(node.GetID())
+
+
+def chart_node(chart: Chart, key: str) -> Any:
     """Each `key` has one chart node, whose series are reused."""
     node, _ = nodes.named("vtkMRMLPlotChartNode", f"chart {key}", chart.title)
     with slicer.util.NodeModify(node):
@@ -58,8 +64,6 @@ def show_chart(chart: Chart, key: str) -> Any:
         node.SetXAxisTitle(chart.x_title)
         node.SetYAxisTitle(chart.y_title)
         node.Modified()
-    for view in nodes.all_of("vtkMRMLPlotViewNode"):
-        view.SetPlotChartNodeID(node.GetID())
     return node
 
 

@@ -36,7 +36,7 @@ def show_kspace(volume: Volume, title: str, views: Views) -> Any:
     style(node, KSPACE, tuple(np.percentile(spectrum.array[::2, ::2, ::2], [5, 99.9]).round(1).tolist()))
     views.show("four-up", orthogonal(node), ORIGIN, in_3d=(1,))
     reach = float(spectrum.spacing.min() * (spectrum.shape[0] // 2))
-    set_in_passing(_cone(reach))
+    set_in_passing(_cone(1.2 * reach))
     set_in_passing(_axes(spectrum, reach))
     aim_camera(ORIGIN, 1.3 * reach, (-0.45, 0.85, 0.27))
     return node
@@ -45,7 +45,9 @@ def show_kspace(volume: Volume, title: str, views: Views) -> Any:
 def _cone(reach: float) -> Any:
     node = next((n for n in nodes.all_of("vtkMRMLModelNode") if nodes.note(n, "purpose") == "cone"), None)
     if node is None:
-        node = add_model("Cone of zeros", (0.34, 0.71, 0.91), opacity=0.3)
+        node = add_model("Cone of zeros", (0.34, 0.71, 0.91), opacity=0.45)
+        node.GetDisplayNode().SetAmbient(0.5)
+        node.GetDisplayNode().SetSliceIntersectionThickness(2)
         nodes.set_note(node, "purpose", "cone")
     line, sweep = vtk.vtkLineSource(), vtk.vtkRotationalExtrusionFilter()
     end = np.array([np.sin(np.radians(CONE_DEGREES)), 0, np.cos(np.radians(CONE_DEGREES))])
@@ -69,7 +71,7 @@ def _axes(spectrum: Volume, reach: float) -> Any:
     for direction in spectrum.directions.T:
         for count in (-2, -1, 1, 2):
             point = ORIGIN + direction * count * tick * MM_PER_CYCLE
-            node.AddControlPoint(vtk.vtkVector3d(*point), f"{count * tick:g}" + "/mm" * (abs(count) == 1))
+            node.AddControlPoint(vtk.vtkVector3d(*point), f"{count * tick:g}/mm" * (abs(count) == 2))
     node.SetLocked(True)
     display = node.GetDisplayNode()
     display.SetGlyphTypeFromString("Cross2D")

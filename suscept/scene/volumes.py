@@ -103,8 +103,9 @@ def _legend(node: Any, unit: str) -> None:
     with slicer.util.NodeModify(legend):
         nodes.set_note(legend, "ours", True)
         legend.SetVisibility3D(False)
-        legend.SetTitleText(unit.removesuffix(" magnitude"))
-        legend.SetLabelFormat("%.3g")
+        # Text is sized to fill the legend, so padding keeps short labels small.
+        legend.SetTitleText(unit.removesuffix(" magnitude").rjust(9))
+        legend.SetLabelFormat("%9.3g")
         legend.SetNumberOfLabels(3)
         legend.SetSize(0.13, 0.36)
         legend.SetPosition(0.93, 0.04)

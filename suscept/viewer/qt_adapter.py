@@ -5,7 +5,9 @@ keyword arguments.
 """
 
 import sys
+from functools import partial
 from importlib.util import find_spec
+from operator import methodcaller
 from types import ModuleType
 from typing import Any
 
@@ -43,13 +45,17 @@ def ensure_qt() -> None:
         lookup(name)
 
 
+def _set_property(name: str, owner: Any, value: Any) -> None:
+    owner.setProperty(name, value)
+
+
 def _impose_rules(kind: Any) -> None:
     meta = kind.staticMetaObject
     properties = {meta.property(index).name() for index in range(meta.propertyCount())}
     for name in properties - _STAY_METHODS:
         if not isinstance(getattr(kind, name, None), property):
-            getter = getattr(kind, name, None) or (lambda self, name=name: self.property(name))
-            setattr(kind, name, property(getter, lambda self, value, name=name: self.setProperty(name, value)))
+            getter = getattr(kind, name, None) or methodcaller("property", name)
+            setattr(kind, name, property(getter, partial(_set_property, name)))
     initialise = kind.__init__
 
     def positional_only(self: Any, *arguments: Any, **keywords: Any) -> None:

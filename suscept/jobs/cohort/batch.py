@@ -147,7 +147,8 @@ def _performed(client: Any, tasks: Iterable[Task]) -> Iterator[Row]:
     """Only a few runs wait in the scheduler at a time, so the driver's memory does not grow with the study."""
     from distributed import as_completed
 
-    waiting, running, room = as_completed(), {}, 0
+    waiting, room = as_completed(), 0
+    running: dict[str, Task] = {}
 
     def finished() -> Row:
         future = next(waiting)

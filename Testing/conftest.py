@@ -1,0 +1,67 @@
+import importlib.util
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("SUSCEPT_FUZZ_EXAMPLES", 60)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    folder = Path(os.environ.get("SUSCEPT_TEST_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        reason = f"the real scans are not in {folder}; set SUSCEPT_TEST_DATA"
+        (pytest.fail if os.environ.get("SUSCEPT_REQUIRE_DATA") == "1" else pytest.skip)(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def score(data):
+    specification = importlib.util.spec_from_file_location("score", data.parent / "tools" / "score.py")
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+@pytest.fixture
+def refusal(capsys, tmp_path):
+    """Runs a command that must be refused cleanly, and gives its message."""
+    from support import command
+
+    def refused(*arguments):
+        before = set(tmp_path.iterdir())
+        assert command(*arguments, "-o", tmp_path / "refused") == 2
+        assert set(tmp_path.iterdir()) == before
+        return capsys.readouterr().err
+
+    return refused
+
+
+@pytest.fixture(scope="session")
+def _window(tmp_path_factory):
+    from suscept.viewer.application import open_viewer
+
+    viewer = open_viewer(tmp_path_factory.mktemp("viewer"))
+    yield viewer
+    viewer.close()
+
+
+@pytest.fixture
+def user(_window, monkeypatch):
+    """Someone at the viewer, with an empty scene. An exception in any slot fails the test."""
+    from harness import User
+
+    person = User(_window, monkeypatch)
+    yield person
+    person.leave()

@@ -1,0 +1,186 @@
+import gc
+from dataclasses import replace
+
+import numpy as np
+import psutil
+import pytest
+
+import suscept
+from support import ORDERS, command, relative_error, run, small_pair, stored_as, write, write_pair
+from suscept.simulate.anatomy import Pose
+
+slicer = pytest.importorskip("slicer")
+
+
+def node_count():
+    return slicer.mrmlScene.GetNumberOfNodes()
+
+
+def load_as_slicer_does(path):
+    return slicer.modules.volumes.logic().AddArchetypeVolume(str(path), path.name, 0)
+
+
+def test_a_real_pair_from_files_through_every_view_and_back_from_a_saved_scene(user, data, tmp_path):
+    panel, case = user.open("epi"), data / "epi" / "siemens-xa30"
+    assert not panel.run_button.enabled and "Choose the two scans" in panel.hint.text
+    for key, name in (("first", "plus"), ("second", "minus"), ("t1", "T1w")):
+        user.answer(case / f"{name}.nii.gz")
+        user.click(panel.pickers[key].file_button)
+    assert panel.direction.currentText.startswith("j,") and "0.0475" in panel.readout.placeholderText
+    result = user.run()
+    expected = suscept.correct_epi(case / "plus.nii.gz", case / "minus.nii.gz", t1=case / "T1w.nii.gz")
+    assert relative_error(result.volume("field_hz").array, expected.field_hz.array) < 0.01
+    assert panel.review.verdict.text.startswith("Good")
+    pictures = set()
+    for button in panel.review.view_buttons.values():
+        user.click(button)
+        assert user.picture().std() > 10 and not user.message
+        pictures.add(user.picture().tobytes() + user.picture("Green").tobytes())
+    assert len(pictures) == len(panel.review.view_buttons)
+    user.reopen_scene(tmp_path / "scene.mrb")
+    assert panel.review.view == "On T1" and panel.pickers["first"].paths == [str(case / "plus.nii.gz")]
+    for name, image in panel.review.run.images().items():
+        assert relative_error(image.array * 1.0, getattr(expected, name).array * 1.0) < 0.02 or name == "unreliable"
+    user.answer(tmp_path / "saved")
+    user.click(panel.review.buttons["Save result…"])
+    saved = suscept.open_result(tmp_path / "saved")
+    assert saved.image("shift").same_grid(expected.shift) and "acqparams.txt" in saved.record["files"]
+
+
+def test_the_flicker_alternates(user, tmp_path):
+    panel = user.open("epi", *write_pair(tmp_path))
+    result = user.run()
+    user.click(panel.review.view_buttons["Flicker"])
+    composite = user.viewer.views["Red"].logic.GetSliceCompositeNode()
+    for name in ("second", "first"):
+        user.until(lambda name=name: composite.GetBackgroundVolumeID() == result.get(name).GetID())
+    assert not panel.review.view_buttons["On T1"].enabled and "needs a run with a T1" in panel.review.view_buttons["On T1"].toolTip
+
+
+def test_a_left_handed_file_with_pe_along_k_from_the_scene_and_its_transform(user, tmp_path):
+    pair, order = small_pair(4.0), ORDERS[13]
+    scans = [Pose((15, 0, 10)).apply(stored_as(scan, order)) for scan in (pair.first, pair.second)]
+    assert scans[0].metadata["PhaseEncodingDirection"][0] == "k" and np.linalg.det(scans[0].affine) < 0
+    panel, loaded = user.open("epi"), [load_as_slicer_does(p) for p in write_pair(tmp_path, replace(pair, first=scans[0], second=scans[1]))]
+    user.settle()
+    for key, node in zip(("first", "second"), loaded):
+        user.pick(panel.pickers[key].combo, node.GetID())
+    panel.jacobian.setChecked(False)
+    result, expected = user.run(), suscept.correct_epi(*scans, jacobian=False)
+    assert relative_error(result.volume("field_hz").array, expected.field_hz.array) < 0.01
+    from suscept.scene.volumes import volume_of
+
+    loaded[0].SetAndObserveTransformNodeID(result.get("displacement").GetID())
+    user.click(panel.run_button)
+    assert "warping transform" in user.message
+    loaded[0].HardenTransform()
+    resampled, brain = volume_of(loaded[0]).resampled(scans[0]).array, order.reorder(pair.brain.array)
+    ours = expected.corrected_first.array
+    assert relative_error(resampled, ours, brain) < 0.5 * relative_error(scans[0].array, ours, brain)
+
+
+def test_a_volume_under_a_linear_transform_is_used_where_it_is_shown(user, tmp_path):
+    panel, transform = user.open("epi"), slicer.mrmlScene.AddNewNodeByClass("vtkMRMLLinearTransformNode")
+    pose = Pose((0, 0, 20), offset=(30, 0, 0))
+    transform.SetMatrixTransformToParent(slicer.util.vtkMatrixFromArray(pose.matrix))
+    for key, path in zip(("first", "second"), write_pair(tmp_path)):
+        node = load_as_slicer_does(path)
+        node.SetAndObserveTransformNodeID(transform.GetID())
+        panel.pickers[key].set_node(node)
+    user.settle()
+    assert user.run().volume("corrected").same_grid(pose.apply(small_pair().first))
+
+
+def test_what_is_missing_or_wrong_is_said_in_place(user, tmp_path):
+    bare = {"PhaseEncodingDirection": None, "TotalReadoutTime": None}
+    first, second = write_pair(tmp_path, None, bare, bare)
+    panel = user.open("epi", first, second)
+    assert not panel.run_button.enabled and "suggest j" in panel.hint.text
+    user.pick(panel.direction, "j")
+    panel.readout.setText("fifty")
+    user.settle()
+    assert not panel.run_button.enabled and "Give numbers" in panel.hint.text
+    panel.readout.setText("0,05")
+    user.settle()
+    assert user.run().get("field_hz")
+    (tmp_path / "<b>x.nii").write_text("no image")
+    for bad, phrase in ((first, "same image"), (tmp_path / "<b>x.nii", "<b>x.nii is truncated")):
+        user.open("epi", first, bad)
+        assert not panel.run_button.enabled and phrase in panel.hint.text
+    assert panel.hint.textFormat.name == "PlainText"
+
+
+@pytest.mark.parametrize("fault", ["cancel", "cancel a stuck worker", "kill"])
+def test_cancelling_or_losing_the_worker_leaves_the_panel_usable(user, tmp_path, fault):
+    panel, worker = user.open("epi", *write_pair(tmp_path, small_pair(4.0))), user.viewer.session.worker
+    before, process = node_count(), psutil.Process(worker.pid)
+    process.suspend()
+    user.click(panel.run_button, wait=False)
+    user.until(lambda: not panel.run_button.enabled)
+    process.kill() if fault == "kill" else user.click(panel.context.cancel_button, wait=False)
+    if fault == "cancel":
+        process.resume()
+    user.settle()
+    assert ("stopped" if fault == "kill" else "Cancelled") in user.message and node_count() == before
+    assert user.run().record["verdict"].startswith("Good")
+
+
+def test_output_that_is_not_utf8_or_not_ours_goes_to_the_log(user):
+    worker = user.viewer.session.worker
+    for piece in (b"caf\xe9 \xff", b"\n[1]\n", b'{"event": "done", "id": -1}\n'):
+        worker.receive(piece)
+    assert list(worker.log)[-2:] == ["caf\ufffd \ufffd", "[1]"]
+
+
+def test_a_network_shows_its_card_and_offers_refinement(user, tmp_path):
+    panel = user.open("epi", *write_pair(tmp_path, small_pair(noise=0.1)))
+    rough = user.run("ts-net")
+    assert "260,187 parameters" in panel.method.description.text and panel.refine_button.isVisible()
+    assert np.abs(rough.volume("displacement").array[..., 2]).max() > 0
+    user.click(panel.refine_button)
+    assert panel.review.run.title == "ts-net refined" and not panel.refine_button.isVisible()
+    user.answer(tmp_path / "a.nii.gz")
+    user.click(panel.method.open_button)
+    assert "not a Susceptibility model" in user.message and panel.method.name == "ts-net"
+
+
+def test_exported_settings_run_a_cohort_that_the_panel_steps_through(user, tmp_path):
+    for subject in ("sub-1", "sub-2", "sub-3"):
+        for name, scan in (("PA", small_pair(8.0).first), ("AP", small_pair(8.0).second)):
+            path = write(scan, tmp_path / "study" / subject / "fmap" / f"{subject}_dir-{name}_epi.nii.gz")
+    path.write_text("broken")
+    panel = user.open("epi", *write_pair(tmp_path))
+    user.pick(panel.method.combo, "line")
+    panel.method.editors["smoothing"].setText("5")
+    user.answer(tmp_path / "settings.json")
+    user.click(panel.export_button)
+    assert command("batch", tmp_path / "study", "-o", tmp_path / "o", "--settings", tmp_path / "settings.json", "--workers", 1) == 1
+    user.open("epi", tmp_path / "o")
+    assert panel.review.run.record["steps"][1]["parameters"] == {"smoothing": 5}
+    user.click(panel.review.cohort.next)
+    assert panel.review.run.title == "sub-2_epi_line" and panel.review.runs.count == 1
+    user.click(panel.review.cohort.next)
+    assert "failed" in user.message and panel.review.run is None
+
+
+def test_a_result_folder_opens_in_its_own_panel(user, tmp_path):
+    run("epi", *write_pair(tmp_path), output=tmp_path / "visit 1")
+    user.viewer.select("qsm")
+    user.viewer.open([str(tmp_path / "visit 1")])
+    user.settle()
+    assert user.panel.command == "epi" and user.panel.review.run.title == "visit 1"
+
+
+def test_fifty_runs_leave_nothing_behind(user, tmp_path):
+    panel, session, readings = user.open("epi", *write_pair(tmp_path)), user.viewer.session, []
+    user.pick(panel.method.combo, "line")
+    for count in range(1, 51):
+        user.run()
+        user.click(panel.review.buttons["Delete"])
+        if count in (10, 50):
+            gc.collect()
+            processes = psutil.Process(), psutil.Process(session.worker.pid)
+            things = node_count(), len(processes[0].children()), sorted(session.scratch.rglob("*")), session.worker.pid
+            readings.append((things, sum(process.memory_info().rss for process in processes)))
+    # Kept results would add 40 x 1.7 MB.
+    assert readings[0][0] == readings[1][0] and readings[1][1] - readings[0][1] < 35e6

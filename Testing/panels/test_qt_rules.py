@@ -1,0 +1,25 @@
+"""The viewer's `qt` must refuse what PythonQt refuses, or passing here would say nothing about Slicer."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+
+def test_the_adapter_imposes_pythonqts_rules(user):
+    import qt
+
+    field = qt.QLineEdit("words")
+    assert field.text == "words" and field.isEnabled()
+    field.enabled = False
+    assert not field.isEnabled()
+    with pytest.raises(AttributeError):
+        field.mine = 1
+    with pytest.raises(ValueError, match="keyword"):
+        qt.QLabel(text="words")
+
+
+def test_the_panels_use_nothing_that_qt5_or_pythonqt_lacks():
+    lacking = r"checkStateChanged|setRowVisible|setTabVisible|takeRow|startCommand|connect\(partial|super\(\)\.\w+Event"
+    for path in (Path(__file__).parents[2] / "suscept" / "panels").glob("*.py"):
+        assert not re.findall(lacking, path.read_text()), path

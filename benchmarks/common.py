@@ -1,0 +1,70 @@
+"""What the benchmarks share. Speed is always a ratio of two times measured in one run."""
+
+import importlib.util
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from suscept.io.tables import Row, columns_of, shown
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("SUSCEPT_TEST_DATA") or ROOT.parent / "shared" / "data")
+HUMAN_PAIRS = ("siemens-xa30", "ge-pepolar", "canon61", "uih")
+
+
+def scorer() -> Any:
+    specification = importlib.util.spec_from_file_location("score", DATA.parent / "tools" / "score.py")
+    assert specification and specification.loader
+    module = importlib.util.module_from_spec(specification)
+    specification.loader.exec_module(module)
+    return module
+
+
+def pair(case: str) -> tuple[Path, Path]:
+    return DATA / "epi" / case / "plus.nii.gz", DATA / "epi" / case / "minus.nii.gz"
+
+
+def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
+    """The best of several."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def fft_unit() -> float:
+    """Seconds for one real FFT of 160^3 and its inverse."""
+    import torch
+
+    volume = torch.rand(160, 160, 160)
+    return seconds(lambda: torch.fft.irfftn(torch.fft.rfftn(volume)), 12)
+
+
+def peak_gigabytes(*arguments: Any) -> float:
+    """The most resident memory that one `suscept` command takes."""
+    command = [sys.executable, "-m", "suscept", *map(str, arguments)]
+    process, peak = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        try:
+            peak = max(peak, process.memory_info().rss)
+        except psutil.Error:
+            break
+        time.sleep(0.005)
+    assert process.wait() == 0, command
+    return peak / 1e9
+
+
+def print_table(rows: Sequence[Row]) -> None:
+    """As Markdown."""
+    columns = columns_of(rows)
+    for cells in (columns, ["---"] * len(columns), *([shown(row.get(c), 3) for c in columns] for row in rows)):
+        print("| " + " | ".join(cells) + " |")
+    print(flush=True)
