@@ -38,7 +38,9 @@ def write(volume, path, **facts):
 
 def write_pair(folder, pair=None, first=None, second=None):
     pair = pair or small_pair()
-    return write(pair.first, folder / "a.nii.gz", **first or {}), write(pair.second, folder / "b.nii.gz", **second or {})
+    return write(pair.first, folder / "a.nii.gz", **first or {}), write(
+        pair.second, folder / "b.nii.gz", **second or {}
+    )
 
 
 def write_scan(folder, scan=None):

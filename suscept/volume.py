@@ -43,13 +43,13 @@ class Volume:
 
     @property
     def spacing(self) -> np.ndarray:
-        """Millimetres along each array axis."""
-        return np.linalg.norm(self.affine[:3, :3], axis=0)
+        """Millimetres along each array axis, to five digits: a file's rounding must not change how it is processed."""
+        return np.array([float(f"{length:.5g}") for length in np.linalg.norm(self.affine[:3, :3], axis=0)])
 
     @property
     def directions(self) -> np.ndarray:
         """Columns are the array axes as RAS unit vectors."""
-        return self.affine[:3, :3] / self.spacing
+        return self.affine[:3, :3] / np.linalg.norm(self.affine[:3, :3], axis=0)
 
     @property
     def b0(self) -> np.ndarray:

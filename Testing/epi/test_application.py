@@ -29,7 +29,7 @@ def test_our_field_corrects_a_series_in_any_storage_order(tmp_path, result, fiel
 
 
 def test_epi_corrects_further_series_of_either_polarity(tmp_path):
-    files = write_pair(tmp_path)
+    files = write_pair(tmp_path, small_pair(3.0, field_strength=3.0))
     run("epi", *files, "--apply", *files, output=tmp_path / "out")
     result = suscept.open_result(tmp_path / "out")
     for name, single in (("applied_a", "corrected_first"), ("applied_b", "corrected_second")):

@@ -18,18 +18,20 @@ def correct(pair, **choices):
 
 @pytest.mark.parametrize("axis", range(3))
 def test_any_axis_gives_the_true_field(axis):
-    pair = small_pair(4.0, axis=axis)
+    pair = small_pair(3.0, axis=axis, field_strength=3.0)
     result = correct(pair)
     assert shift_error(result, pair) < 0.4 * pair.shift.array[pair.brain.array].std()
     assert np.allclose(result.field_hz.array * 0.05, result.shift.array, atol=1e-5)
-    assert np.allclose(result.displacement.array[..., axis], 4 * result.shift.array, atol=1e-4)
+    assert np.allclose(result.displacement.array[..., axis], 3 * result.shift.array, atol=1e-4)
 
 
 def test_motion_gain_and_unequal_readout_times_are_modelled():
-    pair = small_pair(4.0, motion=Pose((2, 0, -1), offset=(1.5, 0, -1)), gain=1.3, readout_times=(0.05, 0.03))
+    pair = small_pair(
+        3.0, field_strength=3.0, motion=Pose((2, 0, -3), offset=(2.5, 0, -2)), gain=1.3, readout_times=(0.05, 0.02)
+    )
     result = correct(pair)
-    assert result.quality["rotation_degrees"] == pytest.approx(2.24, abs=0.4)
-    assert result.quality["translation_mm"] == pytest.approx(1.8, abs=0.3)
+    assert result.quality["rotation_degrees"] == pytest.approx(3.6, abs=0.4)
+    assert result.quality["translation_mm"] == pytest.approx(3.2, abs=0.3)
     assert result.quality["gain"] == pytest.approx(1.3, abs=0.04)
     for ignoring in ({"options": {"motion": "off"}}, {"readout_time": 0.05}):
         assert shift_error(result, pair) < 0.85 * shift_error(correct(pair, **ignoring), pair)
@@ -51,7 +53,9 @@ def test_all_48_storage_orders_give_the_same_field(method):
         result = suscept.correct_epi(stored_as(pair.first, order), stored_as(pair.second, ORDERS[7]), method=method)
         assert result.corrected.same_grid(order.apply(pair.first))
         for name in ("field_hz", "displacement"):
-            assert relative_error(order.inverse.reorder(getattr(result, name).array), getattr(expected, name).array) < 0.01
+            assert (
+                relative_error(order.inverse.reorder(getattr(result, name).array), getattr(expected, name).array) < 0.01
+            )
 
 
 @pytest.mark.parametrize("scale", [1e-12, 1e12])
@@ -62,7 +66,7 @@ def test_the_intensity_scale_does_not_matter(scale):
 
 
 def test_swapping_a_motionless_pair_negates_the_shift():
-    pair = small_pair()
+    pair = small_pair(3.0, field_strength=3.0)
     forward, swapped = correct(pair), suscept.correct_epi(pair.second, pair.first)
     assert relative_error(-swapped.shift.array, forward.shift.array, pair.brain.array) < 0.05
     assert relative_error(swapped.field_hz.array, forward.field_hz.array, pair.brain.array) < 0.05
@@ -82,7 +86,9 @@ def test_itk_resampling_through_the_displacement_gives_our_geometry(tmp_path, or
     tilted = [Pose((15, 0, 10)).apply(stored_as(scan, order)) for scan in (pair.first, pair.second)]
     first, second = write_pair(tmp_path, replace(pair, first=tilted[0], second=tilted[1]))
     run("epi", first, second, "--no-jacobian", output=tmp_path / "out")
-    field = sitk.DisplacementFieldTransform(sitk.ReadImage(tmp_path / "out/displacement.nii.gz", sitk.sitkVectorFloat64))
+    field = sitk.DisplacementFieldTransform(
+        sitk.ReadImage(tmp_path / "out/displacement.nii.gz", sitk.sitkVectorFloat64)
+    )
     resampled = sitk.GetArrayFromImage(sitk.Resample(sitk.ReadImage(first), field, sitk.sitkBSpline)).T
     ours, brain = suscept.load(tmp_path / "out/corrected_first.nii.gz").array, order.reorder(pair.brain.array)
     assert relative_error(resampled, ours, brain) < 0.15 * relative_error(tilted[0].array, ours, brain)
@@ -104,4 +110,4 @@ def test_the_restorations_operator_has_its_adjoint():
     faces, a, b = (torch.randn(size, 3, 2, generator=torch.Generator().manual_seed(size)) for size in (13, 12, 24))
     scanner = _Scanner(without_folds(faces, 0.9))
     forward = (scanner.distort(a) * scanner.trust * b[:12]).sum()
-    assert forward == pytest.approx((a * scanner.adjoint(b[:12])).sum(), abs=1e-4)
+    assert abs(forward - (a * scanner.adjoint(b[:12])).sum()) < 1e-4 < abs(forward)

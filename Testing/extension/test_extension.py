@@ -48,7 +48,17 @@ def test_the_wheel_holds_every_file(tmp_path):
     shutil.copytree(ROOT / "suscept", tmp_path / "source" / "suscept")
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, tmp_path / "source")
-    build = [sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, tmp_path / "source"]
+    build = [
+        sys.executable,
+        "-m",
+        "pip",
+        "wheel",
+        "--no-deps",
+        "--no-build-isolation",
+        "-w",
+        tmp_path,
+        tmp_path / "source",
+    ]
     subprocess.run(build, check=True, capture_output=True)
     assert package_files(ROOT) <= {*zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist()}
 
@@ -56,4 +66,7 @@ def test_the_wheel_holds_every_file(tmp_path):
 def test_the_catalogue_entry_and_its_pictures_are_there():
     entry = json.loads((ROOT / "Resources" / "Susceptibility.json").read_text())
     assert entry["build_dependencies"] == ["PyTorch"] and {"$schema", "category", "scm_url"} <= entry.keys()
-    assert all((ROOT / "Resources" / name).is_file() for name in ("Susceptibility.png", "Screenshots/epi.png", "Screenshots/qsm.png"))
+    assert all(
+        (ROOT / "Resources" / name).is_file()
+        for name in ("Susceptibility.png", "Screenshots/epi.png", "Screenshots/qsm.png")
+    )

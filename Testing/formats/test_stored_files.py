@@ -49,7 +49,8 @@ def test_scenes(user):
 
 
 @pytest.mark.parametrize(
-    ("name", "reader"), [("epi/result.json", suscept.open_result), ("rois.json", load_regions), ("settings.json", read_settings)]
+    ("name", "reader"),
+    [("epi/result.json", suscept.open_result), ("rois.json", load_regions), ("settings.json", read_settings)],
 )
 def test_a_newer_format_is_refused(tmp_path, name, reader):
     path = tmp_path / Path(name).name

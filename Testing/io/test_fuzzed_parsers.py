@@ -70,7 +70,11 @@ def test_sidecars(tmp_path, table):
         assert (seconds is None or 0 < seconds <= 0.5) and (encoding is None or encoding.axis in range(3))
 
 
-@given(spliced(b'index,name\n1,"Left, a"\n2,b\n') | spliced(b"1 a 1 2 3 0\n") | altered({"1": "a"}).map(json.dumps).map(str.encode))
+@given(
+    spliced(b'index,name\n1,"Left, a"\n2,b\n')
+    | spliced(b"1 a 1 2 3 0\n")
+    | altered({"1": "a"}).map(json.dumps).map(str.encode)
+)
 def test_name_tables(tmp_path, text):
     (tmp_path / "names.csv").write_bytes(text)
     with suppress(InputError):
@@ -88,7 +92,9 @@ def test_b_values(tmp_path, text):
 @example("pixdim", 0.0)
 def test_topup_coefficients(tmp_path, key, value):
     image = nib.Nifti1Image(np.ones((7, 7, 7), "f"), None)
-    fields = {"intent_code": 2016, "pixdim": 2} | {f"qoffset_{a}": 8 for a in "xyz"} | {f"intent_p{n}": 2 for n in "123"}
+    fields = (
+        {"intent_code": 2016, "pixdim": 2} | {f"qoffset_{a}": 8 for a in "xyz"} | {f"intent_p{n}": 2 for n in "123"}
+    )
     for name, number in (fields | {key: value}).items():
         image.header[name] = number
     (tmp_path / "c.nii").write_bytes(image.header.binaryblock + bytes(4) + image.dataobj.tobytes())

@@ -80,7 +80,9 @@ def test_a_doubtful_orientation_is_reported(tmp_path, qform, sform, phrase):
 
 
 def test_grids_that_differ_by_rounding_are_one_and_others_are_resampled():
-    assert not Volume(VALUES, OBLIQUE.affine + 1e-5 * np.tri(4, k=3) * [[1], [1], [1], [0]]).matched_to(OBLIQUE).warnings
+    assert (
+        not Volume(VALUES, OBLIQUE.affine + 1e-5 * np.tri(4, k=3) * [[1], [1], [1], [0]]).matched_to(OBLIQUE).warnings
+    )
     assert_is_oblique(ORDERS[29].apply(OBLIQUE).matched_to(OBLIQUE))
     near, far = (Volume(VALUES, OBLIQUE.affine + np.outer([0, 0, mm, 0], [0, 0, 0, 1])) for mm in (2, 500))
     assert warned(near.matched_to(OBLIQUE), "resampled")
@@ -100,7 +102,11 @@ def test_damaged_files_are_refused(tmp_path, suffix, damage):
 
 @pytest.mark.parametrize(
     ("shape", "phrase"),
-    [((30000, 30000, 30000), "27,000,000,000,000 voxels"), ((9, 9, 9, 32000), "32,000 volumes"), ((900,) * 3, "truncated")],
+    [
+        ((30000, 30000, 30000), "27,000,000,000,000 voxels"),
+        ((9, 9, 9, 32000), "32,000 volumes"),
+        ((900,) * 3, "truncated"),
+    ],
 )
 def test_a_header_that_claims_too_much_is_refused_before_reading(tmp_path, shape, phrase):
     header = nib.Nifti1Header()
@@ -115,7 +121,9 @@ def test_a_header_that_claims_too_much_is_refused_before_reading(tmp_path, shape
 def test_sidecars_as_people_save_them(tmp_path, encoding):
     suscept.save(OBLIQUE, tmp_path / "x.nii")
     table = {"totalreadouttime": "0,05", "EchoTime": " 0.02", "PatientName": "Müller", "PhaseEncodingDirection": "J- "}
-    (tmp_path / "x.json").write_bytes(json.dumps(table, ensure_ascii=False, indent=1).replace("\n", "\r\n").encode(encoding))
+    (tmp_path / "x.json").write_bytes(
+        json.dumps(table, ensure_ascii=False, indent=1).replace("\n", "\r\n").encode(encoding)
+    )
     facts = suscept.load(tmp_path / "x.nii").metadata
     assert (facts["TotalReadoutTime"], facts["EchoTime"]) == (0.05, 0.02) and "Müller" not in str(facts)
 

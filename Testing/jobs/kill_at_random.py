@@ -32,7 +32,9 @@ def job(attempt):
 def state():
     result = suscept.open_result(output)
     assert sorted(os.listdir(output)) == sorted([*result.record["files"], "result.json"])
-    return result.record["request"]["method"], {name: result.image(name).array.tobytes() for name in result.record["images"]}
+    return result.record["request"]["method"], {
+        name: result.image(name).array.tobytes() for name in result.record["images"]
+    }
 
 
 whole, lengths, counts, moments = {}, {}, Counter(), random.Random(0)

@@ -41,7 +41,11 @@ def test_pairs_and_the_series_they_serve_are_found_in_every_way(tmp_path):
     add_pair(tmp_path, "sub-for", IntendedFor=["bids::sub-for/func/sub-for_task-a_bold.nii.gz"])
     add_pair(tmp_path, "sub-for", None, "func", ("task-a_bold", "task-b_bold"))
     add_pair(tmp_path, "sub-lone", None, "dwi", ("dwi",))
-    write(small_pair(8.0).second, tmp_path / "sub-lone/fmap/sub-lone_dir-AP_epi.nii.gz", IntendedFor="dwi/sub-lone_dwi.nii.gz")
+    write(
+        small_pair(8.0).second,
+        tmp_path / "sub-lone/fmap/sub-lone_dir-AP_epi.nii.gz",
+        IntendedFor="dwi/sub-lone_dwi.nii.gz",
+    )
     for number in (1, 2):
         add_pair(tmp_path, "sub-runs", None, "dwi", (f"dir-PA_run-{number}_dwi", f"dir-AP_run-{number}_dwi"))
     assert {scan: names(task.request.apply) for scan, task in planned(tmp_path).items()} == {
@@ -109,14 +113,20 @@ def test_settings_several_methods_and_an_atlas(tmp_path):
         scan = small_scan(seed=seed)
         for part, volume in (("phase", scan.phase), ("mag", scan.magnitude)):
             write(volume, study / f"sub-{seed}" / "anat" / f"sub-{seed}_part-{part}_MEGRE.nii.gz")
-    atlas = write(scan.magnitude.frame(0), tmp_path / "t.nii.gz"), write(scan.labels, tmp_path / "l.nii.gz"), tmp_path / "n.csv"
+    atlas = (
+        write(scan.magnitude.frame(0), tmp_path / "t.nii.gz"),
+        write(scan.labels, tmp_path / "l.nii.gz"),
+        tmp_path / "n.csv",
+    )
     atlas[2].write_text("13,pallidum\n")
     (tmp_path / "s.json").write_text('{"format": 1, "qsm": {"method": "tkd", "options": {"threshold": 0.25}}}')
     options = "--settings", tmp_path / "s.json", "--qsm-method", "tkd", "tv", "--atlas", *atlas, "--workers", 1
     assert command("batch", study, "-o", tmp_path / "o", *options) == 0
     rows = read_summary(tmp_path / "o")
     assert len(rows) == 4 and all(row["pallidum mean_ppm"] > 0.03 for row in rows)
-    assert suscept.open_result(tmp_path / "o" / rows[0]["result"]).record["steps"][-2]["parameters"]["threshold"] == 0.25
+    assert (
+        suscept.open_result(tmp_path / "o" / rows[0]["result"]).record["steps"][-2]["parameters"]["threshold"] == 0.25
+    )
     assert "residual_percent,tkd,tv,2" in (tmp_path / "o" / "paired_tests.csv").read_text()
 
 
@@ -131,9 +141,19 @@ def test_a_worker_killed_midway_loses_no_result(tmp_path):
     for number in range(12):
         add_pair(tmp_path / "study", f"sub-{number}")
     contact, output, rows = tmp_path / "scheduler.json", tmp_path / "out", []
-    shared = ["--scheduler-file", contact, "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    shared = [
+        "--scheduler-file",
+        contact,
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+    ]
     roles = [["scheduler", "--port", "0"], *[["worker", "--no-nanny", "--nthreads", "1"]] * 2]
-    processes = [subprocess.Popen([sys.executable, "-m", "dask", *role, *shared], stderr=subprocess.DEVNULL) for role in roles]
+    processes = [
+        subprocess.Popen([sys.executable, "-m", "dask", *role, *shared], stderr=subprocess.DEVNULL) for role in roles
+    ]
     try:
         with Client(scheduler_file=contact, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, 120)

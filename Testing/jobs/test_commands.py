@@ -33,7 +33,13 @@ def test_methods_are_listed(capsys):
     assert command("methods", "--json") == 0
     listing = json.loads(capsys.readouterr().out)
     assert list(listing) == ["epi", "qsm", "register"]
-    assert [entry["name"] for entry in listing["qsm"] if not entry["pretrained"]] == ["tv", "tkd", "l2", "cosmos", "sti"]
+    assert [entry["name"] for entry in listing["qsm"] if not entry["pretrained"]] == [
+        "tv",
+        "tkd",
+        "l2",
+        "cosmos",
+        "sti",
+    ]
     manual = (ROOT / "docs" / "methods.md").read_text() + (ROOT / "docs" / "models.md").read_text()
     assert all(f"`{entry['name']}`" in manual for entries in listing.values() for entry in entries)
 

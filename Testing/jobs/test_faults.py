@@ -89,7 +89,9 @@ def test_fifty_kills_never_leave_a_partial_result(tmp_path):
 
 def test_the_worker_ends_when_its_input_closes():
     lines = b'not json\n\xff\xfe\n{"id": 7, "task": "sing"}\n'
-    with subprocess.Popen([sys.executable, "-m", "suscept.jobs.worker"], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as worker:
+    with subprocess.Popen(
+        [sys.executable, "-m", "suscept.jobs.worker"], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as worker:
         worker.stdin.write(lines)
         worker.stdin.flush()
         replies = [json.loads(worker.stdout.readline()) for _ in range(5)]

@@ -92,7 +92,9 @@ def test_an_interrupted_run_resumes_to_the_same_weights(subjects, tmp_path):
     whole, resumed = (load_file(tmp_path / name / "model.safetensors") for name in ("whole", "broken"))
     assert all(torch.equal(whole[name], resumed[name]) for name in whole)
     assert card.scores["validation_error"] == min(history(tmp_path / "broken").validation_error)
-    assert "2 heads" in card.training_data and str(subjects) not in str(card) and (tmp_path / "broken/loss.png").exists()
+    assert (
+        "2 heads" in card.training_data and str(subjects) not in str(card) and (tmp_path / "broken/loss.png").exists()
+    )
     with pytest.raises(InputError, match="another config"):
         train(tiny(subjects, seed=5), tmp_path / "whole", CPU)
 
@@ -118,7 +120,8 @@ def test_the_recipe_classical_on_some_then_fine_tune_then_apply_to_the_rest(subj
     assert command("train", tmp_path / "mine.toml", "--data", subjects, "-o", tmp_path / "model") == 0
     unseen, model = small_pair(seed=9), tmp_path / "model" / "model.safetensors"
     classical, before, after = (
-        suscept.correct_epi(unseen.first, unseen.second, method=name) for name in ("variational", "semi-supervised", model)
+        suscept.correct_epi(unseen.first, unseen.second, method=name)
+        for name in ("variational", "semi-supervised", model)
     )
     as_reference = replace(unseen, shift=classical.shift)
     assert shift_error(after, as_reference) < shift_error(before, as_reference) and after.steps[1].method == "mine"
@@ -130,7 +133,9 @@ def test_a_qsm_network_trains_on_a_users_own_pairs_and_runs(tmp_path, family, pa
     for name, volume in (("local_field", scan.local_field), ("chi", scan.chi), ("mask", scan.brain)):
         write(volume.cropped(box), tmp_path / "data" / "a" / f"{name}.nii.gz")
     shutil.copytree(tmp_path / "data" / "a", tmp_path / "data" / "b")
-    train(Config("own", family, data=Data("scans", str(tmp_path / "data")), training=Schedule(2, 2, patch)), tmp_path, CPU)
+    train(
+        Config("own", family, data=Data("scans", str(tmp_path / "data")), training=Schedule(2, 2, patch)), tmp_path, CPU
+    )
     options = "--from", "local-field", "--method", tmp_path / "model.safetensors"
     inputs = tmp_path / "data/a/local_field.nii.gz", "--mask", tmp_path / "data/a/mask.nii.gz"
     assert run("qsm", *inputs, *options, output=tmp_path / "o")["steps"][-2]["method"] == "own"
@@ -170,7 +175,9 @@ def test_a_bad_config_is_refused(tmp_path, refusal, text, phrase):
 
 def test_every_shipped_model_was_made_by_its_committed_config():
     names = {method.model for kind in ("epi", "qsm", "register") for method in methods(kind) if method.pretrained}
-    assert names == {path.stem for path in SHIPPED_CONFIGS.iterdir()} == {path.stem for path in SHIPPED_WEIGHTS.iterdir()}
+    assert (
+        names == {path.stem for path in SHIPPED_CONFIGS.iterdir()} == {path.stem for path in SHIPPED_WEIGHTS.iterdir()}
+    )
     assert sum(path.stat().st_size for path in SHIPPED_WEIGHTS.iterdir()) < 25e6
     for name in names:
         config, card = read_config(name, "heads"), read_card(name)

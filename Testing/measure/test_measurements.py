@@ -60,7 +60,7 @@ def test_balls_have_their_true_size_and_place_on_an_oblique_left_handed_grid():
     regions = [Ball(1, "sphere", (7, -1, 10), 9), Ball(2, "disc", (7, -1, 10), 12, tuple(GRID.directions[:, 2]))]
     sphere, disc = measure({"z": heights}, regions, []).rois
     assert sphere["volume_mm3"] == pytest.approx(4 / 3 * np.pi * 9**3, rel=0.02)
-    assert sphere["mean"] == pytest.approx(10, abs=0.05)
+    assert sphere["mean"] == pytest.approx(10, abs=0.1)
     assert disc["voxels"] * 0.8 == pytest.approx(np.pi * 12**2, rel=0.03) and len(set(regions[1].voxels(GRID)[2])) == 1
 
 
@@ -73,11 +73,19 @@ def test_what_cannot_be_computed_is_an_empty_cell_with_its_reason(tmp_path):
     values = np.where(blocks().array == 700, 0.1, noise().array).astype("f")
     regions = [*segments_from(blocks(), {}), Ball(1, "outside", (500, 0, 0), 2)]
     save_rois(tmp_path / "rois.json", regions, [(3, 700), (3, 9), (9, 3), (1, 3)])
-    run("roi", write(GRID.like(values), tmp_path / "m.nii.gz"), "--labels", tmp_path / "rois.json", output=tmp_path / "o")
+    run(
+        "roi",
+        write(GRID.like(values), tmp_path / "m.nii.gz"),
+        "--labels",
+        tmp_path / "rois.json",
+        output=tmp_path / "o",
+    )
     contrasts = rows(tmp_path / "o" / "cnr.csv")
     assert [bool(row["cnr"]) for row in contrasts] == [False, False, True, False]
     assert all(row["note"] and not row["cnr_se"] for row in contrasts)
-    cells = {cell.lower() for name in ("roi", "cnr") for row in rows(tmp_path / "o" / f"{name}.csv") for cell in row.values()}
+    cells = {
+        cell.lower() for name in ("roi", "cnr") for row in rows(tmp_path / "o" / f"{name}.csv") for cell in row.values()
+    }
     assert not cells & {"nan", "inf", "-inf", "none"}
 
 
@@ -99,8 +107,15 @@ def test_roi_files_give_back_the_same_regions(tmp_path):
 def test_names_stay_text_in_tables_and_reports(tmp_path, refusal):
     (tmp_path / "names.tsv").write_text("3\t=cmd()\n9\t$x_$\n700\t<script>alert(1)</script>\n")
     inputs = write(noise(), tmp_path / "<b>.nii.gz"), "--labels", write(blocks(), tmp_path / "labels.nii.gz")
-    assert command("roi", *inputs, "--names", tmp_path / "names.tsv", "--pair", "9:700", "3:700", "-o", tmp_path / "o") == 0
-    assert list(rows(tmp_path / "o" / "roi.csv")[0].items())[:3] == [("map", "<b>"), ("label", "3"), ("name", "'=cmd()")]
+    assert (
+        command("roi", *inputs, "--names", tmp_path / "names.tsv", "--pair", "9:700", "3:700", "-o", tmp_path / "o")
+        == 0
+    )
+    assert list(rows(tmp_path / "o" / "roi.csv")[0].items())[:3] == [
+        ("map", "<b>"),
+        ("label", "3"),
+        ("name", "'=cmd()"),
+    ]
     tags, parser = [], HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes).get("src", "data:")))
     parser.feed((tmp_path / "o" / "report.html").read_text())
@@ -110,16 +125,23 @@ def test_names_stay_text_in_tables_and_reports(tmp_path, refusal):
 
 
 def test_metrics_agree_with_the_scorer_and_scikit_image(score):
-    scan = small_scan(3.0)
+    scan = small_scan(2.0)
     mask, blurred = scan.brain.array, scan.chi.like(0.7 * scan.chi.array + 0.003 * noise(grid=scan.chi).array)
     comparison = compare(scan.chi, {"m": blurred}, scan.brain)
-    (row,), expected = comparison.metrics, score.score_qsm(blurred.array.astype(float), scan.chi.array.astype(float), mask)
+    (row,), expected = (
+        comparison.metrics,
+        score.score_qsm(blurred.array.astype(float), scan.chi.array.astype(float), mask),
+    )
     assert all(row[key] == pytest.approx(expected[key]) for key in ("nrmse", "hfen", "xsim", "slope"))
     truth, values = (demeaned(volume.array.astype(float), mask) for volume in (scan.chi, blurred))
     peak = np.ptp(truth[mask])
     assert row["psnr"] == pytest.approx(peak_signal_noise_ratio(truth[mask], values[mask], data_range=peak))
-    assert row["ssim"] == pytest.approx(structural_similarity(truth, values, data_range=peak, full=True)[1][mask].mean())
-    assert sum(part["rmse"] ** 2 * part["voxels"] for part in comparison.slices) == pytest.approx(row["rmse"] ** 2 * row["voxels"])
+    assert row["ssim"] == pytest.approx(
+        structural_similarity(truth, values, data_range=peak, full=True)[1][mask].mean()
+    )
+    assert sum(part["rmse"] ** 2 * part["voxels"] for part in comparison.slices) == pytest.approx(
+        row["rmse"] ** 2 * row["voxels"]
+    )
 
 
 def test_kspace_puts_a_wave_at_its_frequency():

@@ -54,14 +54,20 @@ def test_the_flicker_alternates(user, tmp_path):
     composite = user.viewer.views["Red"].logic.GetSliceCompositeNode()
     for name in ("second", "first"):
         user.until(lambda name=name: composite.GetBackgroundVolumeID() == result.get(name).GetID())
-    assert not panel.review.view_buttons["On T1"].enabled and "needs a run with a T1" in panel.review.view_buttons["On T1"].toolTip
+    assert (
+        not panel.review.view_buttons["On T1"].enabled
+        and "needs a run with a T1" in panel.review.view_buttons["On T1"].toolTip
+    )
 
 
 def test_a_left_handed_file_with_pe_along_k_from_the_scene_and_its_transform(user, tmp_path):
     pair, order = small_pair(4.0), ORDERS[13]
     scans = [Pose((15, 0, 10)).apply(stored_as(scan, order)) for scan in (pair.first, pair.second)]
     assert scans[0].metadata["PhaseEncodingDirection"][0] == "k" and np.linalg.det(scans[0].affine) < 0
-    panel, loaded = user.open("epi"), [load_as_slicer_does(p) for p in write_pair(tmp_path, replace(pair, first=scans[0], second=scans[1]))]
+    panel, loaded = (
+        user.open("epi"),
+        [load_as_slicer_does(p) for p in write_pair(tmp_path, replace(pair, first=scans[0], second=scans[1]))],
+    )
     user.settle()
     for key, node in zip(("first", "second"), loaded):
         user.pick(panel.pickers[key].combo, node.GetID())
@@ -133,7 +139,7 @@ def test_output_that_is_not_utf8_or_not_ours_goes_to_the_log(user):
 
 
 def test_a_network_shows_its_card_and_offers_refinement(user, tmp_path):
-    panel = user.open("epi", *write_pair(tmp_path, small_pair(noise=0.1)))
+    panel = user.open("epi", *write_pair(tmp_path, small_pair(noise=0.25)))
     rough = user.run("ts-net")
     assert "260,187 parameters" in panel.method.description.text and panel.refine_button.isVisible()
     assert np.abs(rough.volume("displacement").array[..., 2]).max() > 0
@@ -154,7 +160,12 @@ def test_exported_settings_run_a_cohort_that_the_panel_steps_through(user, tmp_p
     panel.method.editors["smoothing"].setText("5")
     user.answer(tmp_path / "settings.json")
     user.click(panel.export_button)
-    assert command("batch", tmp_path / "study", "-o", tmp_path / "o", "--settings", tmp_path / "settings.json", "--workers", 1) == 1
+    assert (
+        command(
+            "batch", tmp_path / "study", "-o", tmp_path / "o", "--settings", tmp_path / "settings.json", "--workers", 1
+        )
+        == 1
+    )
     user.open("epi", tmp_path / "o")
     assert panel.review.run.record["steps"][1]["parameters"] == {"smoothing": 5}
     user.click(panel.review.cohort.next)

@@ -41,7 +41,9 @@ def test_twice_the_readout_time_gives_twice_the_shift(lesson):
     move = lesson("distortion")
     assert move(readout=80).value == pytest.approx(2 * move(readout=40).value)
     truth, scanned, _ = (picture.volume.array for picture in move(polarity=1).pictures)
-    assert np.allclose(scanned.sum(1), truth.sum(1), atol=0.02 * truth.sum(1).max()) and scanned.max() > 1.3 * truth.max()
+    assert (
+        np.allclose(scanned.sum(1), truth.sum(1), atol=0.02 * truth.sum(1).max()) and scanned.max() > 1.3 * truth.max()
+    )
 
 
 def test_two_scans_recover_the_shift_unless_noise_or_smoothing_is_too_great(lesson):

@@ -43,9 +43,15 @@ def test_an_edited_mask_is_used_by_the_next_run(user, tmp_path):
 
 def test_missing_facts_are_asked_for_and_a_swap_is_named(user, tmp_path):
     scan = small_scan()
-    phase, magnitude = (write(v.like(v.array), tmp_path / name) for v, name in ((scan.phase, "x.nii.gz"), (scan.magnitude, "x_mag.nii.gz")))
+    phase, magnitude = (
+        write(v.like(v.array), tmp_path / name)
+        for v, name in ((scan.phase, "x.nii.gz"), (scan.magnitude, "x_mag.nii.gz"))
+    )
     panel = user.open("qsm", phase, magnitude)
-    for field, phrase, text in ((panel.echo_times, "echo times", "5, 11, 17, 23"), (panel.tesla, "field strength", "3")):
+    for field, phrase, text in (
+        (panel.echo_times, "echo times", "5, 11, 17, 23"),
+        (panel.tesla, "field strength", "3"),
+    ):
         assert not panel.run_button.enabled and phrase in panel.hint.text
         field.setText(text)
         user.settle()

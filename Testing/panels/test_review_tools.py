@@ -58,7 +58,9 @@ def test_rois_placed_by_mouse_on_the_challenge_survive_saving(user, data, tmp_pa
 
     def level(offsets):
         places = np.concatenate([ORIGIN + share * offsets for share in (0.2, 0.3, 0.4)])
-        return ndimage.map_coordinates(spectrum.array, np.linalg.inv(spectrum.affine)[:3] @ np.c_[places, places[:, 0] ** 0].T, order=1).mean()
+        return ndimage.map_coordinates(
+            spectrum.array, np.linalg.inv(spectrum.affine)[:3] @ np.c_[places, places[:, 0] ** 0].T, order=1
+        ).mean()
 
     assert level(rim) > max(level(rim * stretch) for stretch in ([1.2, 1.2, 0.3], [0.4, 0.4, 1.6]))
 
@@ -80,7 +82,11 @@ def test_an_roi_is_dragged_resized_renamed_referenced_and_deleted(user, review):
     editor.name.setText("<i>=far")
     editor.name.editingFinished.emit()
     user.click(editor.buttons["Set as zero"])
-    assert [table("ROI statistics")[0][key] for key in ("Name", "Mean", "Reference")] == ["<i>=far", "0", "mean of <i>=far"]
+    assert [table("ROI statistics")[0][key] for key in ("Name", "Mean", "Reference")] == [
+        "<i>=far",
+        "0",
+        "mean of <i>=far",
+    ]
     user.viewer.session.views.jump_to((0, 0, 40))
     tables.means.cellClicked.emit(0, 0)
     assert user.viewer.views["Red"].node.GetSliceOffset() == pytest.approx(moved.centre[2], abs=0.1)
@@ -113,7 +119,9 @@ def test_the_guided_preset_gives_the_commands_numbers(user, review, tmp_path):
     for ours, theirs in (("panel.csv", "o/roi.csv"), ("panel_cnr.csv", "o/cnr.csv")):
         a, b = ([row[1:] for row in csv.reader((tmp_path / name).read_text().splitlines())] for name in (ours, theirs))
         assert a == b
-    assert all(words in (tmp_path / "report.html").read_text() for words in ("Substantia nigra", "Inversion: tv (smoothness 1"))
+    assert all(
+        words in (tmp_path / "report.html").read_text() for words in ("Substantia nigra", "Inversion: tv (smoothness 1")
+    )
     user.clear_scene()
     user.answer(tmp_path / "rois.json")
     user.click(editor.buttons["Open…"])
@@ -122,14 +130,18 @@ def test_the_guided_preset_gives_the_commands_numbers(user, review, tmp_path):
 
 def test_label_maps_and_segmentations_give_rois_that_follow_edits(user, review, tmp_path):
     scan = small_scan(3.0)
-    nuclei = write(scan.labels.like(scan.labels.array * np.isin(scan.labels.array, (12, 13))), tmp_path / "nuclei.nii.gz")
+    nuclei = write(
+        scan.labels.like(scan.labels.array * np.isin(scan.labels.array, (12, 13))), tmp_path / "nuclei.nii.gz"
+    )
     node = slicer.modules.volumes.logic().AddArchetypeVolume(str(nuclei), "nuclei", 1)
     user.settle()
     user.pick(review.roi_editor.from_scene, node.GetID())
     expected = suscept.roi_table(review.run.volume("chi"), nuclei).rois
     assert [row["mean"] for row in review.roi_tables.tables.rois] == pytest.approx([row["mean"] for row in expected])
     segmentation = review.roi_tables.rois[0].node
-    slicer.util.updateSegmentBinaryLabelmapFromArray((scan.labels.array.T == 10).astype("u1"), segmentation, "Segment_1", node)
+    slicer.util.updateSegmentBinaryLabelmapFromArray(
+        (scan.labels.array.T == 10).astype("u1"), segmentation, "Segment_1", node
+    )
     user.settle()
     assert review.roi_tables.tables.rois[0]["voxels"] == (scan.labels.array == 10).sum()
     segmentation.GetSegmentation().GetSegment("Segment_1").SetName("Thalamus")
@@ -147,7 +159,10 @@ def test_an_atlas_of_the_users_own_feeds_the_table(user, review, tmp_path, monke
     (tmp_path / "names.csv").write_text("13,Left pallidum\n")
     files = [
         [str(write(scan.magnitude.frame(0), tmp_path / "t1.nii.gz"))],
-        [str(write(scan.labels.like(13 * (scan.labels.array == 13)), tmp_path / "l.nii.gz")), str(tmp_path / "names.csv")],
+        [
+            str(write(scan.labels.like(13 * (scan.labels.array == 13)), tmp_path / "l.nii.gz")),
+            str(tmp_path / "names.csv"),
+        ],
     ]
     monkeypatch.setattr(dialogs, "ask_files", lambda title: files.pop(0))
     user.pick(review.roi_editor.atlas.atlas, "own")
@@ -171,7 +186,11 @@ def test_maps_are_compared_in_linked_views_charts_and_the_report(user, review, t
     red.interactor.MouseWheelForwardEvent()
     assert green.node.GetSliceOffset() == pytest.approx(red.node.GetSliceOffset()) != before
     user.reopen_scene(tmp_path / "scene.mrb")
-    for title, chart in (("By slice", "RMSE by slice"), ("Scatter", "Against the identity"), ("By cone angle", "Error")):
+    for title, chart in (
+        ("By slice", "RMSE by slice"),
+        ("Scatter", "Against the identity"),
+        ("By cone angle", "Error"),
+    ):
         user.click(tools.buttons[title])
         node = user.viewer.views["chart"].follower.node
         assert node.GetTitle().startswith(chart) and node.GetNthPlotSeriesNode(1).GetName() == "tkd"

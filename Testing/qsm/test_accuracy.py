@@ -94,7 +94,9 @@ def test_philips_gives_one_map_from_every_format(data):
     )
     assert all(relative_error(other.chi.resampled(first.chi).array, first.chi.array) < 0.01 for other in others)
     assert 1100 < first.brain_mask.array.sum() * first.chi.spacing.prod() / 1000 < 1700
-    whole_head = ndimage.binary_fill_holes(ndimage.gaussian_filter(first.magnitude.array, 1) > first.magnitude.array.mean())
+    whole_head = ndimage.binary_fill_holes(
+        ndimage.gaussian_filter(first.magnitude.array, 1) > first.magnitude.array.mean()
+    )
     assert not (first.brain_mask.array & ~ndimage.binary_erosion(whole_head, iterations=2, border_value=1)).any()
 
 

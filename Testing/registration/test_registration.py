@@ -63,9 +63,13 @@ def test_another_grid_and_head_position_and_a_displacement_that_itk_reads(tmp_pa
     record = run("register", fixed, write(moved, tmp_path / "moving.nii.gz"), output=tmp_path / "out")
     ours = suscept.load(tmp_path / "out" / "moved.nii.gz").array
     assert relative_error(ours, suscept.load(fixed).array) < 0.2 and record["verdict"].startswith("Good")
-    field = sitk.DisplacementFieldTransform(sitk.ReadImage(tmp_path / "out/displacement.nii.gz", sitk.sitkVectorFloat64))
+    field = sitk.DisplacementFieldTransform(
+        sitk.ReadImage(tmp_path / "out/displacement.nii.gz", sitk.sitkVectorFloat64)
+    )
     by_itk = sitk.Resample(sitk.ReadImage(tmp_path / "moving.nii.gz"), sitk.ReadImage(fixed), field)
-    assert relative_error(sitk.GetArrayFromImage(by_itk).T, ours, ORDERS[13].reorder(small_pair(4.0).brain.array)) < 1e-3
+    assert (
+        relative_error(sitk.GetArrayFromImage(by_itk).T, ours, ORDERS[13].reorder(small_pair(4.0).brain.array)) < 1e-3
+    )
 
 
 def test_a_poor_registration_gets_a_warning():
@@ -78,7 +82,9 @@ def test_bad_input_is_refused(tmp_path, refusal):
     t1 = write(small_pair().t1, tmp_path / "t1.nii.gz")
     assert "not a label map" in refusal("register", t1, t1, "--labels", t1)
     assert "4 volumes" in refusal("register", t1, write(small_scan().magnitude, tmp_path / "echoes.nii.gz"))
-    assert "1 voxels thick" in refusal("register", t1, write(small_pair().t1.cropped(np.s_[0:, 0:, 9:10]), tmp_path / "s.nii.gz"))
+    assert "1 voxels thick" in refusal(
+        "register", t1, write(small_pair().t1.cropped(np.s_[0:, 0:, 9:10]), tmp_path / "s.nii.gz")
+    )
 
 
 def test_cit168_finds_the_nuclei_of_a_real_t1(mirror, data, tmp_path):

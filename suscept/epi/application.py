@@ -84,7 +84,7 @@ def plan_application(series: Series, field: Field, pe: str | None = None, second
     on_grid = field.map.matched_to(image)
     warnings += on_grid.warnings
     shift = on_grid.array * _voxels_per_unit(field, image, encoding, seconds, warnings)
-    if np.percentile(np.abs(shift), 90) > image.shape[encoding.axis] / 2:
+    if np.percentile(np.abs(shift[image.array >= image.array.mean()]), 75) > image.shape[encoding.axis] / 2:
         raise InputError(f"{field.map.name} would move most voxels by half the image. Give a field map in Hz.")
     opposite = replace(encoding, sign=-encoding.sign)
     if likeness == opposite if likeness else _fits_better_negated(image, shift, encoding.axis):

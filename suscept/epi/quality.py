@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from suscept.epi.problem import Estimate, Problem
-from suscept.ops.similarity import lcc_map, lncc_map, normalised_mutual_information
+from suscept.ops.filters import box_mean
+from suscept.ops.similarity import correlation, lcc_map, lncc_map, normalised_mutual_information
 from suscept.ops.tensors import percentile
 
 _AT_LIMIT = 0.85
@@ -33,6 +34,9 @@ def figures(problem: Problem, estimate: Estimate, after: Tensor, mask: Tensor, t
             anatomy = t1[mask] / percentile(t1[mask], 99).clamp(min=1e-9)
             both = [normalised_mutual_information(image[mask] / 1.3, anatomy) for image in (first, second)]
             table[f"nmi_t1_{when}"] = (both[0] + both[1]) / 2
+    # LNCC is squared, so it cannot tell like contrast from inverted contrast.
+    details = after - box_mean(after, 5)
+    table["detail_correlation"] = correlation(details[0][mask], details[1][mask])
     table["difference_removed_percent"] = 100 * (1 - table["mse_after"] / table["mse_before"].clamp(min=1e-12))
     table["largest_shift_voxels"] = estimate.shift[mask].abs().max()
     table["largest_shift_mm"] = table["largest_shift_voxels"] * problem.spacing[0]
@@ -49,9 +53,11 @@ def judge(quality: dict[str, Any], unrefined_network: bool) -> tuple[str, list[s
     """The verdict, and warnings. Adds `refinement_advised` to the figures of a network."""
     removed, agreement = quality["difference_removed_percent"], quality["lncc_after"]
     warnings = []
-    if agreement < _UNLIKE_LNCC or (agreement < _GOOD_LNCC and removed < 2 * _LITTLE_REMOVED):
+    if min(agreement, quality["detail_correlation"]) < _UNLIKE_LNCC or (
+        agreement < _GOOD_LNCC and removed < 2 * _LITTLE_REMOVED
+    ):
         warnings.append(
-            f"The corrected scans still look unlike (LNCC {agreement:.2f}). Check that they have the same contrast, "
+            f"The corrected scans still look unlike (correlation {min(agreement, quality['detail_correlation']):.2f}). Check that they have the same contrast, "
             "come from one head, and that the phase-encoding axis is right."
         )
     if removed < _LITTLE_REMOVED or agreement <= quality["lncc_before"]:

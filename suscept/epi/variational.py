@@ -19,8 +19,10 @@ from suscept.ops.filters import gaussian, negative_laplacian, resize
 from suscept.ops.sampling import cubic_along
 from suscept.ops.solvers import Tridiagonal, conjugate_gradients
 
-# (coarsening, Gauss-Newton steps). Motion is settled before the last level, where it would cost most.
+# (coarsening, Gauss-Newton steps).
 _LEVELS = ((8, 4), (4, 4), (2, 4), (1, 2))
+# Finer scans settle their motion before the last level, where it would cost most.
+_MOTION_MM = 2.6
 _INNER_ITERATIONS = 8
 _LONGEST_STEP_VOXELS = 1.5
 _DAMPING = 1e-3
@@ -54,6 +56,7 @@ class _State:
 def variational(problem: Problem, *, smoothness: float = 1.0, motion: str = "on") -> Estimate:
     start = problem.start or Estimate(torch.zeros_like(problem.first))
     state = _State(to_faces(start.shift), start.motion or Motion(), start.gain)
+    coarse_scan = problem.spacing[0] > _MOTION_MM
     coarsest = 1 if problem.guide is not None else 4 if problem.start else 8
     for factor, steps in _LEVELS:
         if factor > coarsest or (factor > 1 and len(problem.first) < 6 * factor):
@@ -63,7 +66,7 @@ def variational(problem: Problem, *, smoothness: float = 1.0, motion: str = "on"
         for step in range(steps):
             done = (1 + 3 * step / steps) / (4 * factor**2)
             with progress.span("", done, done):
-                state = level.improved(state, moving=motion == "on" and factor > 1)
+                state = level.improved(state, moving=motion == "on" and (factor > 1 or coarse_scan))
     return Estimate(to_centres(state.faces), state.motion if motion == "on" else None, state.gain)
 
 

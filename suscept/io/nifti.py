@@ -52,7 +52,7 @@ def _reading(path: Path) -> Iterator[None]:
 
 def open_nifti(path: Path) -> Series:
     with _reading(path):
-        image = nib.load(path, mmap=False, keep_file_open=True)
+        image = nib.load(path, mmap=False)
         sizes = [int(size) for size in image.shape] + [1, 1]
         shape, frames = sizes[:3], math.prod(sizes[3:])
         stored = Path(image.file_map["image"].filename)
@@ -64,7 +64,9 @@ def open_nifti(path: Path) -> Series:
         if math.prod(sizes) * data_type.itemsize > room:
             raise InputError(f"{path} is truncated: its header promises more than it holds. Copy or export it again.")
         affine, notes = _orientation(image, str(path))
-        volumes = image.dataobj.reshape((*shape, frames))
+        # Reshaping nibabel's own proxy would reopen the file for each volume, and unpack all before it again.
+        layout = (*shape, frames), data_type, image.dataobj.offset, image.dataobj.slope, image.dataobj.inter
+        volumes = nib.arrayproxy.ArrayProxy(stored, layout, mmap=False, keep_file_open=True)
         metadata = _metadata(image) | _own_notes(image.header, str(path))
 
     def read(index: int) -> np.ndarray:

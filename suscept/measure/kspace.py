@@ -33,7 +33,8 @@ def error_against_angle(difference: Volume) -> list[Row]:
     power = np.abs(fft.rfftn(difference.array.astype(np.float32), (size,) * 3, norm="ortho")) ** 2
     per_voxel = np.ix_(*(f(size).astype(np.float32) for f in (fft.fftfreq, fft.fftfreq, fft.rfftfreq)))
     x, y, z = (
-        a * per_voxel[0] + b * per_voxel[1] + c * per_voxel[2] for a, b, c in np.linalg.inv(difference.affine[:3, :3]).T.tolist()
+        a * per_voxel[0] + b * per_voxel[1] + c * per_voxel[2]
+        for a, b, c in np.linalg.inv(difference.affine[:3, :3]).T.tolist()
     )
     radius = np.sqrt(x * x + y * y + z * z)
     # The lowest frequencies hold much power in too few samples to have an angle.

@@ -22,10 +22,12 @@ def lcc_map(a: Tensor, b: Tensor, window: int = 9, floor: float = 1e-7) -> Tenso
     return box_mean(a * b, window) ** 2 / (box_mean(a * a, window) * box_mean(b * b, window) + floor)
 
 
-def ssim_map(a: Tensor, b: Tensor, window: int = 11, dimensions: int = 3) -> Tensor:
+def ssim_map(
+    a: Tensor, b: Tensor, window: int = 11, dimensions: int = 3, floors: tuple[float, float] = (0.01, 0.03)
+) -> Tensor:
     mean_a, mean_b, variance_a, variance_b, covariance = _local_moments(a, b, window, dimensions)
-    brightness = (2 * mean_a * mean_b + 0.01**2) / (mean_a**2 + mean_b**2 + 0.01**2)
-    return brightness * (2 * covariance + 0.03**2) / (variance_a + variance_b + 0.03**2)
+    brightness = (2 * mean_a * mean_b + floors[0] ** 2) / (mean_a**2 + mean_b**2 + floors[0] ** 2)
+    return brightness * (2 * covariance + floors[1] ** 2) / (variance_a + variance_b + floors[1] ** 2)
 
 
 def correlation(a: Tensor, b: Tensor) -> Tensor:

@@ -9,6 +9,8 @@ from suscept.qsm.problem import Field, Inversion
 
 # A division by small numbers reaches far, so it needs more room than a regularised one.
 _MARGIN_MM = 32
+# A gradient penalty alone leaves the broadest waves on the cone almost free.
+_FLOOR = 0.002
 
 
 @method(
@@ -30,10 +32,11 @@ def tkd(local: Field, *, threshold: float = 0.19, below: str = "clamp") -> Inver
     "qsm",
     "l2",
     "Least squares with a penalty on the map's gradient, in closed form: instant and smooth.",
-    penalty=("The weight of the squared gradient, in square millimetres.", 1e-6, 100),
+    penalty=("The weight of the squared gradient per voxel.", 1e-6, 100),
 )
 def l2(local: Field, *, penalty: float = 0.04) -> Inversion:
     shape = local.padded_shape(_MARGIN_MM)
     kernel = local.dipole(shape)
-    normal = kernel**2 + penalty * laplacian_kernel(shape, local.spacing, local.device)
-    return Inversion(local.convolved(local.values, kernel / normal.clamp(min=1e-12), shape))
+    steps = local.spacing / local.spacing.prod() ** (1 / 3)
+    normal = kernel**2 + penalty * laplacian_kernel(shape, steps, local.device) + _FLOOR
+    return Inversion(local.convolved(local.values, kernel / normal, shape))

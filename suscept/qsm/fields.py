@@ -24,7 +24,7 @@ from suscept.volume import AxisOrder, Volume, bounding_box
 _FEWEST_SLICES = 4
 _FEWEST_VOXELS = 200
 _BRAIN_ML = (700, 2300)
-_FILTERED_PPM = 0.004
+_FILTERED_PPM = 0.008
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,9 @@ def prepare_fields(
     box = bounding_box(to_array(brain), 1)
     inside, inner = brain[box].contiguous(), (slice(None), *box)
     anatomy = None if combined is None else combined[box].contiguous()
-    total = Field(signal[0][box] * inside, inside, inside.float(), grid.spacing, grid.b0, anatomy, whole_shape=grid.shape)
+    total = Field(
+        signal[0][box] * inside, inside, inside.float(), grid.spacing, grid.b0, anatomy, whole_shape=grid.shape
+    )
     fields = Fields(total, grid.header(), order, box, {})
     images = {"brain_mask": fields.stored(inside, "mask")}
     if combined is not None:
@@ -151,9 +153,9 @@ def _mask(
 def _filter_warning(total: Field, name: str) -> list[str]:
     """A real head always has a broad background field; a filtered phase has none."""
     summed, count = gaussian(torch.stack([total.values, total.mask.float()]), 8 / total.spacing)
-    broad = float((summed / count.clamp(min=1e-6))[total.mask].std())
+    broad = float((summed / count.clamp(min=1e-6))[total.mask].abs().median())
     is_a_head = float(total.mask.sum()) * total.spacing.prod() / 1000 > _BRAIN_ML[0] / 4
-    if not is_a_head or broad > _FILTERED_PPM or broad > 0.25 * float(total.values[total.mask].std()):
+    if not is_a_head or broad > _FILTERED_PPM:
         return []
     return [
         f"{name} has no broad background field, as if it were high-pass filtered SWI phase. "

@@ -65,7 +65,11 @@ def sti(local: Field, *, iterations: int = 40) -> Inversion:
 
     def operator(tensor: Tensor) -> Tensor:
         spectra = spectrum(tensor, shape)
-        return in_space(torch.stack([sum((normal[a, b] * spectra[b] for b in range(1, 6)), normal[a, 0] * spectra[0]) for a in range(6)]))
+        return in_space(
+            torch.stack(
+                [sum((normal[a, b] * spectra[b] for b in range(1, 6)), normal[a, 0] * spectra[0]) for a in range(6)]
+            )
+        )
 
     with progress.span("", 0.2, 0.95):
         unknowns = conjugate_gradients(operator, in_space(target), iterations)

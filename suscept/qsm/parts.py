@@ -50,8 +50,8 @@ def find_parts(inputs: Sequence[Source], magnitude: Sequence[Source], voxel_size
             return parts | {"phase": found, "magnitude": []}
         names = ", ".join(source if isinstance(source, str) else getattr(source, "name", "") for source in inputs)
         raise InputError(
-            f"{names} holds no phase, nor real and imaginary images. Export the phase too; "
-            "if it is there under another name, give its files, and the others with --magnitude."
+            f"{names} holds no phase, nor real and imaginary images. Are magnitude and phase swapped? "
+            "If the phase is there under another name, give its files, and the others with --magnitude."
         )
     return parts
 

@@ -14,6 +14,7 @@ from suscept.learning.settings import require
 from suscept.learning.task import Example, Task, forward
 from suscept.ops.dipole import dipole_kernel, filtered
 from suscept.ops.sampling import sample_batch, voxel_grid
+from suscept.ops.similarity import ssim_map
 from suscept.ops.tensors import pad_to
 from suscept.qsm import dipole_network, thesis_network
 from suscept.qsm.geometry import TrainingGeometry
@@ -33,12 +34,13 @@ class ThesisLoss:
 
 @dataclass(frozen=True)
 class DipoleLoss:
-    """QSMnet's loss is model = 1, absolute = 1, gradient = 0.1 and rms = 0."""
+    """QSMnet's loss is model = 1, absolute = 1, gradient = 0.1. `structure` weighs 1 - XSIM, which keeps fine contrast."""
 
     model: float = 1.0
     absolute: float = 1.0
     gradient: float = 0.1
     rms: float = 0.0
+    structure: float = 0.0
 
 
 class _ThesisTask(Task):
@@ -119,10 +121,13 @@ class DipoleTask(Task):
         return torch.cat([patch[:-2], kernel[None], patch[-2:]])
 
     def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor:
-        wrong = (forward(network, batch[:, :-3])[:, 0] - batch[:, -2]) * batch[:, -1] / 0.02
+        chi, truth, mask = forward(network, batch[:, :-3])[:, 0] * batch[:, -1], batch[:, -2], batch[:, -1]
+        wrong = (chi - truth) / 0.02
         weights, gradient = self.weights, sum(wrong.diff(dim=axis).abs().mean() for axis in (1, 2, 3))
         total = weights.absolute * wrong.abs().mean() + weights.gradient * gradient
         total = total + weights.rms * (wrong.square().mean((1, 2, 3)) + 1e-8).sqrt().mean()
+        if weights.structure:
+            total = total + weights.structure * ((1 - ssim_map(chi, truth, 5, floors=(0.01, 0.001))) * mask).mean()
         if weights.model:
             total = total + weights.model * filtered(wrong, batch[:, -3, ..., : wrong.shape[-1] // 2 + 1]).abs().mean()
         return total

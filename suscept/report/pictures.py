@@ -131,7 +131,9 @@ def draw_chart(axes: Any, chart: Chart) -> None:
         if curve.style == "bars":
             width, slots = 0.8 / len(chart.curves), np.arange(len(curve.x))
             handles.append(axes.bar(slots - 0.4 + (place + 0.5) * width, curve.y, width, color=colour))
-            names = [literal(textwrap.fill(str(name), 10 if len(curve.x) <= 8 else 60, max_lines=5)) for name in curve.x]
+            names = [
+                literal(textwrap.fill(str(name), 10 if len(curve.x) <= 8 else 60, max_lines=5)) for name in curve.x
+            ]
             axes.set_xticks(slots, names, fontsize=7, rotation=90 if len(names) > 8 else 0)
         elif curve.style == "dots":
             handles.append(axes.scatter(curve.x, curve.y, 4, colour, alpha=0.4, linewidths=0))

@@ -70,7 +70,12 @@ def _step(
 
 VIEWS = [
     ReviewView("Map", partial(_map, ""), ("chi", "mask"), "Iron and veins are bright, myelin and calcium dark."),
-    ReviewView("Veins and nuclei", _rendered, ("chi", "mask"), "A volume rendering: nuclei in amber, and veins, which are higher, in blue."),
+    ReviewView(
+        "Veins and nuclei",
+        _rendered,
+        ("chi", "mask"),
+        "A volume rendering: nuclei in amber, and veins, which are higher, in blue.",
+    ),
     ReviewView(
         "Residual",
         partial(_map, "residual"),

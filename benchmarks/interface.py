@@ -1,0 +1,78 @@
+"""How quickly the panels answer, in the viewer, with rendering included."""
+
+import os
+import statistics
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+from suscept.viewer.application import open_viewer  # isort: skip
+
+import qt
+
+from common import DATA, pair, print_table
+from suscept.lessons.catalogue import LESSONS
+from suscept.measure.regions import Ball
+from suscept.scene import rois
+
+
+def until_idle(viewer) -> tuple[float, float]:
+    """The time that it took, and the longest that the interface did not answer."""
+    started, stall = time.perf_counter(), 0.0
+    for _ in range(3):
+        while True:
+            before = time.perf_counter()
+            qt.QApplication.processEvents()
+            stall = max(stall, (time.perf_counter() - before) * viewer.panel.context.busy)
+            if not viewer.panel.pending and viewer.session.worker.idle:
+                break
+            time.sleep(0.002)
+    return time.perf_counter() - started, stall
+
+
+def main(scratch: Path) -> None:
+    viewer, rows = open_viewer(scratch), []
+    panel = viewer.select("epi")
+    panel.open([str(path) for path in pair("siemens-xa30")])
+    for _ in range(2):
+        until_idle(viewer)
+        panel.run_button.click()
+        total, stall = until_idle(viewer)
+    rows.append(
+        ("Click to overlay on siemens-xa30, beyond the compute", total - panel.review.run.record["seconds"]["compute"])
+    )
+    rows.append(("Longest stall during that job", stall))
+    for name in ("field", "distortion", "dipole", "phase", "cone"):
+        panel, times = viewer.select(LESSONS[name].module), []
+        panel.open_lesson(name)
+        until_idle(viewer)
+        for slider in panel.learn.sliders[:2]:
+            for _ in range(4):
+                slider.setValue((slider.value + 1) % (slider.maximum + 1))
+                times.append(until_idle(viewer)[0])
+        rows.append((f"A slider of the lesson `{name}`", statistics.median(times)))
+        panel.learn.close()
+    review = viewer.select("qsm").review
+    review.maps.open(
+        [str(DATA / "qsm" / "challenge2016" / f"{name}.nii.gz") for name in ("chi_cosmos", "phs_tissue", "msk")]
+    )
+    centre = list(review.maps.volumes().values())[-1].centre
+    balls = [Ball(n, f"ROI {n}", (centre[0] + 5 * n - 25, *centre[1:]), 5) for n in range(10)]
+    viewer.session.rois.add(balls, [(n, 0) for n in range(1, 10)], "")
+    until_idle(viewer)
+    times = []
+    for step in range(15):
+        started = time.perf_counter()
+        rois.ball_nodes()[0].SetNthControlPointPositionWorld(0, centre[0] + step, *centre[1:])
+        review.roi_tables.update()
+        times.append(time.perf_counter() - started)
+    rows.append(("The tables after moving one of ten ROIs on three 160^3 maps", statistics.median(times)))
+    viewer.close()
+    print_table([{"What": title, "Milliseconds": round(1000 * value)} for title, value in rows])
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))

@@ -1,0 +1,78 @@
+"""Remakes the manual's screenshots, from the built-in head. Run it with .venv/bin/python."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+from suscept.viewer.application import open_viewer  # isort: skip
+
+import qt
+from PIL import Image
+
+from suscept.lessons.catalogue import LESSONS
+from suscept.measure.regions import Ball
+
+ROOT = Path(__file__).resolve().parents[1]
+BALLS = [
+    Ball(1, "Putamen", (26, 19, -7), 4),
+    Ball(2, "Pallidum", (-19, 12, -8), 3),
+    Ball(3, "White matter", (22, 46, -7), 4),
+]
+
+
+def main(scratch: Path) -> None:
+    viewer = open_viewer(scratch)
+
+    def click(*buttons) -> None:
+        for button in (*buttons, None):
+            ends = time.monotonic() + 0.5
+            while viewer.panel.pending or not viewer.session.worker.idle or time.monotonic() < ends:
+                qt.QApplication.processEvents()
+                time.sleep(0.01)
+            if button is not None:
+                button.click()
+
+    def picture(name: str) -> None:
+        click()
+        viewer.window.grab().save(str(ROOT / name))
+        Image.open(ROOT / name).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
+            ROOT / name, optimize=True
+        )
+
+    for module in ("epi", "qsm"):
+        panel = viewer.select(module)
+        click(panel.sample_button, panel.run_button)
+        picture(f"Resources/Screenshots/{module}.png")
+        if module == "epi":
+            click(panel.review.view_buttons["Field (Hz)"])
+            picture("docs/pictures/field.png")
+            click(panel.review.buttons["Delete"])
+    review = panel.review
+    panel.method.select("tkd")
+    click(panel.run_button)
+    for title in ("Input", "Method", "Run"):
+        panel.sections[title].unfold(False)
+    scroller = viewer.tabs.currentWidget().verticalScrollBar()
+    review.parts["ROIs and contrast"].unfold()
+    viewer.session.rois.add(BALLS, [(1, 3), (2, 3), (2, 1)], "")
+    click(review.roi_tables.buttons["CNR chart"])
+    scroller.setValue(scroller.maximum)
+    picture("docs/pictures/rois.png")
+    review.parts["ROIs and contrast"].unfold(False)
+    review.parts["Comparison and k-space"].unfold()
+    review.comparison.subtrahend.setCurrentIndex(2)
+    click(review.comparison.buttons["Show k-space"])
+    picture("docs/pictures/kspace.png")
+    for name, lesson in LESSONS.items():
+        viewer.select(lesson.module).open_lesson(name)
+        picture(f"docs/pictures/lesson-{name}.png")
+        viewer.panel.learn.close()
+    viewer.close()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))
