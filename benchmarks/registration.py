@@ -56,7 +56,7 @@ def losses(scratch: Path) -> None:
     def dice(alpha: float, partner: str, patch: bool = False) -> dict[str, float]:
         key = alpha, partner if alpha < 1 else "", patch
         if key not in known:
-            options = {"alpha": alpha, "partner": partner}
+            options = {"alpha": alpha, "partner": partner, "contrast": "keep"}
             moved = suscept.register(fixed, patched if patch else moving, labels=carried, options=options).labels.array
             pairs = {name: (np.isin(moved, group), np.isin(truth, group)) for name, group in REGIONS.items()}
             known[key] = {name: float(2 * (a & b).sum() / (a.sum() + b.sum())) for name, (a, b) in pairs.items()}

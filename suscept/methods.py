@@ -107,8 +107,8 @@ def methods(kind: Kind) -> list[Method]:
 def find_method(kind: Kind, name: str | Path) -> Method:
     """By name, or by the path of a model file."""
     known = {entry.name: entry for entry in methods(kind)}
-    if str(name).lower() in known:
-        return known[str(name).lower()]
+    if str(name).strip().lower() in known:
+        return known[str(name).strip().lower()]
     if kind not in _RUNNERS or not (Path(name).suffix or Path(name).exists()):
         raise InputError(f"There is no {kind} method {str(name)!r}. Choose one of {', '.join(known)}.")
     from suscept.learning.card import read_card

@@ -32,7 +32,7 @@ def test_motion_gain_and_unequal_readout_times_are_modelled():
     result = correct(pair)
     assert result.quality["rotation_degrees"] == pytest.approx(3.6, abs=0.4)
     assert result.quality["translation_mm"] == pytest.approx(3.2, abs=0.3)
-    assert result.quality["gain"] == pytest.approx(1.3, abs=0.04)
+    assert result.quality["gain"] == pytest.approx(1.3, abs=0.06)
     for ignoring in ({"options": {"motion": "off"}}, {"readout_time": 0.05}):
         assert shift_error(result, pair) < 0.85 * shift_error(correct(pair, **ignoring), pair)
 

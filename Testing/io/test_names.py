@@ -38,3 +38,10 @@ def test_a_doubtful_table_is_refused(tmp_path, text, phrase):
 def test_names_stay_text_in_a_spreadsheet_and_numbers_stay_numbers():
     rows = [{"name": name, "mean": -0.5} for name in ("=1+1", "+a", "-a", "@a")]
     assert csv_bytes(rows).decode().split()[1:] == ["'=1+1,-0.5", "'+a,-0.5", "'-a,-0.5", "'@a,-0.5"]
+
+
+@pytest.mark.parametrize("data", ["1,Скорлупа".encode("cp1251"), "1,壳核".encode("gbk"), "1,é".encode() + b"\xeb"])
+def test_a_code_page_that_cannot_be_told_is_refused(tmp_path, data):
+    (tmp_path / "names.csv").write_bytes(data)
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_names(tmp_path / "names.csv")

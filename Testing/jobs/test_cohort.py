@@ -120,7 +120,19 @@ def test_settings_several_methods_and_an_atlas(tmp_path):
     )
     atlas[2].write_text("13,pallidum\n")
     (tmp_path / "s.json").write_text('{"format": 1, "qsm": {"method": "tkd", "options": {"threshold": 0.25}}}')
-    options = "--settings", tmp_path / "s.json", "--qsm-method", "tkd", "tv", "--atlas", *atlas, "--workers", 1
+    options = (
+        "--settings",
+        tmp_path / "s.json",
+        "--qsm-method",
+        "tkd",
+        "tv",
+        "--atlas",
+        *atlas,
+        "--workers",
+        1,
+        "--threads",
+        1,
+    )
     assert command("batch", study, "-o", tmp_path / "o", *options) == 0
     rows = read_summary(tmp_path / "o")
     assert len(rows) == 4 and all(row["pallidum mean_ppm"] > 0.03 for row in rows)

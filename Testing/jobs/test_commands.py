@@ -60,7 +60,12 @@ def test_a_gpu_that_does_not_work_gives_the_cpu_and_a_notice(tmp_path):
 def test_paths_in_any_script_work_under_any_locale(tmp_path):
     folder = tmp_path / "Größe 脳 $(x)"
     arguments = [sys.executable, "-m", "suscept", "epi", *write_pair(folder), "-o", folder / "résultat"]
-    subprocess.run(arguments, check=True, capture_output=True, env={"LC_ALL": "C", "LC_NUMERIC": "de_DE.UTF-8"})
+    subprocess.run(
+        arguments,
+        check=True,
+        capture_output=True,
+        env={"LC_ALL": "C", "OMP_NUM_THREADS": "1", "LC_NUMERIC": "de_DE.UTF-8"},
+    )
     assert suscept.open_result(folder / "résultat").image("corrected").array.any()
 
 

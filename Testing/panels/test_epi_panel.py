@@ -162,7 +162,16 @@ def test_exported_settings_run_a_cohort_that_the_panel_steps_through(user, tmp_p
     user.click(panel.export_button)
     assert (
         command(
-            "batch", tmp_path / "study", "-o", tmp_path / "o", "--settings", tmp_path / "settings.json", "--workers", 1
+            "batch",
+            tmp_path / "study",
+            "-o",
+            tmp_path / "o",
+            "--settings",
+            tmp_path / "settings.json",
+            "--workers",
+            1,
+            "--threads",
+            1,
         )
         == 1
     )

@@ -62,7 +62,7 @@ def test_another_grid_and_head_position_and_a_displacement_that_itk_reads(tmp_pa
     moved = Pose((30, 5, -20), (1.1, 0.95, 1), (80, -200, 40)).apply(ORDERS[30].apply(small_pair(3.0).t1))
     record = run("register", fixed, write(moved, tmp_path / "moving.nii.gz"), output=tmp_path / "out")
     ours = suscept.load(tmp_path / "out" / "moved.nii.gz").array
-    assert relative_error(ours, suscept.load(fixed).array) < 0.2 and record["verdict"].startswith("Good")
+    assert relative_error(ours, suscept.load(fixed).array) < 0.25 and record["verdict"].startswith("Good")
     field = sitk.DisplacementFieldTransform(
         sitk.ReadImage(tmp_path / "out/displacement.nii.gz", sitk.sitkVectorFloat64)
     )

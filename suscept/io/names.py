@@ -22,7 +22,8 @@ def read_names(path: Path) -> dict[int, str]:
         text = read_text(path).strip()
         entries = _from_json(text, path) if text.startswith(("{", "[")) else _from_lines(text, path)
     names: dict[int, str] = {}
-    for value, name in entries:
+    for value, typed in entries:
+        name = " ".join(typed.split())
         if names.setdefault(value, name) != name:
             raise InputError(f"{path} names label {value} twice: {names[value]!r} and {name!r}. Keep one.")
     if not names:

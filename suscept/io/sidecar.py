@@ -40,7 +40,7 @@ def beside(path: Path, suffix: str) -> Path | None:
 def read_sidecars(image: Path) -> dict[str, Any]:
     """Acquisition facts under their BIDS names; b-values under `BValues`."""
     table, values = beside(image, ".json"), beside(image, ".bval")
-    facts = acquisition_facts(read_json(table), str(table)) if table else {}
+    facts = acquisition_facts(read_json(table, words_matter=False), str(table)) if table else {}
     return facts | ({"BValues": read_b_values(values)} if values else {})
 
 
@@ -74,4 +74,6 @@ def read_b_values(path: Path) -> list[float]:
     words = [word.strip(",") for word in re.split(r"[\s;]+", text)]
     if len(words) == 1 or any(word.count(",") > 1 for word in words):
         words = re.split(r"[\s;,]+", text)
+    if not any(words):
+        raise InputError(f"{path} holds no b-values. Mend or remove it.")
     return [_number(word, "a b-value", str(path)) for word in words if word]

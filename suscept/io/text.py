@@ -3,12 +3,15 @@
 import codecs
 import json
 import math
+import re
 from pathlib import Path
 from typing import Any
 
 from suscept.errors import InputError
 
 _LARGEST_TEXT_BYTES = 64 * 2**20
+# Western text has its accents one or two at a time, and no UTF-8 among them.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,25 +21,28 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """UTF-8, UTF-16, UTF-32 or Windows-1252, with every kind of line ending made a newline."""
+def read_text(path: Path, *, words_matter: bool = True) -> str:
+    """UTF-8, UTF-16, UTF-32 or Windows-1252, with every kind of line ending made a newline.
+
+    Other code pages cannot be told apart, so they are refused unless only the numbers and keys are wanted.
+    """
     if not path.is_file():
         raise InputError(f"{path} does not exist or is not a file. Check the path.")
     try:
         if path.stat().st_size > _LARGEST_TEXT_BYTES:
             raise InputError(f"{path} is over 64 MB, too large for a text file of this kind. Check the path.")
         data = path.read_bytes()
-        text = data.decode(_encoding(data))
+        text = data.decode(_encoding(data, words_matter))
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check its permissions.") from None
     except UnicodeDecodeError:
-        raise InputError(f"{path} is not text in a usual encoding. Save it as UTF-8.") from None
+        raise InputError(f"{path} is in an encoding that cannot be told for sure. Save it as UTF-8.") from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check the path, or save it as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytes, words_matter: bool) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -46,12 +52,16 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode()
     except UnicodeDecodeError:
+        if not words_matter:
+            return "latin-1"
+        if _NOT_WESTERN.search(data):
+            raise
         return "cp1252"
     return "utf-8"
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    text = read_text(path)
+def read_json(path: Path, *, words_matter: bool = True) -> dict[str, Any]:
+    text = read_text(path, words_matter=words_matter)
     try:
         table = json.loads(text)
     except (ValueError, RecursionError) as error:

@@ -25,7 +25,8 @@ CIT168_FILES = {
     _LABELS: "18649d3a1ce27e920c3794ac3493504611b9f369a082d69406d594222c52dbce",
     _NAMES: "fda972baea9d60b427ef052411df567e0607cffac95fb7dd8132b6e1c0f13590",
 }
-_LEAST_PROBABILITY = 0.5
+# At one half, gaps open between neighbouring nuclei, and each is smaller than in most people.
+_LEAST_PROBABILITY = 0.25
 
 
 @dataclass(frozen=True)

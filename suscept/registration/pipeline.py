@@ -23,7 +23,7 @@ from suscept.ops.tensors import to_array, to_tensor
 from suscept.outcome import Outcome, Step
 from suscept.qsm.masking import brain_mask
 from suscept.registration.affine import align, shrunk
-from suscept.registration.intensity import normalised
+from suscept.registration.intensity import interior, normalised
 from suscept.registration.problem import Problem, jacobian_determinant, resized_displacement, unfolded, warped
 from suscept.volume import AxisOrder, Volume
 
@@ -87,7 +87,12 @@ def _registered(
         matrix = align(target, source, rigid=False)
     positions = voxel_grid(target.shape, device, np.linalg.inv(source.affine) @ matrix @ target.affine)
     placed = sample(normalised(to_tensor(source.array, device)), positions)
-    problem = Problem(normalised(to_tensor(target.array, device)), placed, target.spacing)
+    regions = None
+    if labels is not None:
+        ranks = np.searchsorted(np.union1d(labels.array, [0]), labels.array) * (labels.array > 0)
+        to_labels = np.linalg.inv(labels.affine) @ matrix @ target.affine
+        regions = sample(to_tensor(ranks, device), voxel_grid(target.shape, device, to_labels), nearest=True).long()
+    problem = Problem(normalised(to_tensor(target.array, device)), placed, target.spacing, regions)
     with progress.span("Deformable registration", 0.25, 0.9):
         field = unfolded(method(problem, options=settings))
     progress.report("Resampling", 0.9)
@@ -139,11 +144,11 @@ def _brain_of(image: Volume) -> Volume:
 
 def _figures(problem: Problem, field: Tensor) -> dict[str, Any]:
     fixed, before = resize(torch.stack([problem.fixed, problem.moving]), list(field.shape[1:]))
-    inside = fixed >= min(0.3, float(fixed.max()))
+    inside = interior(fixed)
     quality: dict[str, Any] = {}
     for when, image in (("affine", before), ("after", warped(before, field))):
         quality[f"ssim_{when}"] = round(float(ssim_map(fixed, image, 5)[inside].mean()), 4)
-        quality[f"lncc_{when}"] = round(float(lncc_map(fixed, image, 9)[inside].mean()), 4)
+        quality[f"lncc_{when}"] = round(float(lncc_map(fixed, image, 5)[inside].mean()), 4)
     return quality
 
 

@@ -17,11 +17,15 @@ _LEAST_JACOBIAN = 0.03
 
 @dataclass(frozen=True)
 class Problem:
-    """Two images on one grid, affinely aligned, with typical tissue near 0.6. `spacing` is in millimetres."""
+    """Two images on one grid, affinely aligned, with typical tissue near 0.6. `spacing` is in millimetres.
+
+    `regions` numbers the moving image's labelled structures from 1, if it has any.
+    """
 
     fixed: Tensor
     moving: Tensor
     spacing: np.ndarray
+    regions: Tensor | None = None
 
     def shape_at(self, millimetres: float) -> list[int]:
         own = np.array(self.fixed.shape)

@@ -56,7 +56,7 @@ def _impose_rules(kind: Any) -> None:
         if not isinstance(getattr(kind, name, None), property):
             getter = getattr(kind, name, None) or methodcaller("property", name)
             setattr(kind, name, property(getter, partial(_set_property, name)))
-    initialise, assign = kind.__init__, kind.__setattr__
+    initialise = kind.__init__
 
     def positional_only(self: Any, *arguments: Any, **keywords: Any) -> None:
         if keywords:
@@ -67,6 +67,9 @@ def _impose_rules(kind: Any) -> None:
         is_stock = type(self).__module__.startswith("PySide6")
         if name in _RESERVED or (is_stock and not hasattr(type(self), name)):
             raise AttributeError(f"PythonQt does not let {name!r} be set on a {type(self).__name__}")
-        assign(self, name, value)
+        if isinstance(getattr(type(self), name, None), property):
+            getattr(type(self), name).fset(self, value)
+        else:
+            vars(self)[name] = value
 
     kind.__init__, kind.__setattr__ = positional_only, no_new_attributes

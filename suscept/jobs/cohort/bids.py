@@ -27,7 +27,7 @@ class Image:
 
     @cached_property
     def metadata(self) -> dict[str, Any]:
-        tables = [read_json(path) for path in self.sidecars if path.suffix == ".json"]
+        tables = [read_json(path, words_matter=False) for path in self.sidecars if path.suffix == ".json"]
         return {key: value for table in tables for key, value in table.items()}
 
     def facts(self) -> dict[str, Any]:
