@@ -10,7 +10,6 @@ os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 from suscept.viewer.application import open_viewer  # isort: skip
 
 import qt
-from PIL import Image
 
 from suscept.lessons.catalogue import LESSONS
 from suscept.measure.regions import Ball
@@ -38,9 +37,6 @@ def main(scratch: Path) -> None:
     def picture(name: str) -> None:
         click()
         viewer.window.grab().save(str(ROOT / name))
-        Image.open(ROOT / name).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(
-            ROOT / name, optimize=True
-        )
 
     for module in ("epi", "qsm"):
         panel = viewer.select(module)

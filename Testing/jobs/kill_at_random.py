@@ -31,7 +31,7 @@ def job(attempt):
 
 def state():
     result = suscept.open_result(output)
-    assert sorted(os.listdir(output)) == sorted([*result.record["files"], "result.json"])
+    assert sorted(path.name for path in Path(output).iterdir()) == sorted([*result.record["files"], "result.json"])
     return result.record["request"]["method"], {
         name: result.image(name).array.tobytes() for name in result.record["images"]
     }

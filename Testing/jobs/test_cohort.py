@@ -1,10 +1,10 @@
 import json
-import os
 import shutil
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -30,7 +30,7 @@ def planned(study):
 
 
 def names(paths):
-    return [os.path.basename(path).removesuffix(".nii.gz") for path in paths]
+    return [Path(path).name.removesuffix(".nii.gz") for path in paths]
 
 
 def test_pairs_and_the_series_they_serve_are_found_in_every_way(tmp_path):
@@ -130,10 +130,8 @@ def test_settings_several_methods_and_an_atlas(tmp_path):
         *atlas,
         "--workers",
         1,
-        "--threads",
-        1,
-    )
-    assert command("batch", study, "-o", tmp_path / "o", *options) == 0
+        "--threads", 1)
+    assert command("batch", study, "-o", tmp_path / "o", "--no-report", *options) == 0
     rows = read_summary(tmp_path / "o")
     assert len(rows) == 4 and all(row["pallidum mean_ppm"] > 0.03 for row in rows)
     assert (

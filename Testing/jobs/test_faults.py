@@ -21,7 +21,8 @@ def limited(limit, *arguments):
     """Runs a command under a limit that is set once torch is loaded."""
     program = (
         "import resource as r, signal, sys, psutil, suscept.jobs.epi_jobs; from suscept.cli.main import main;"
-        f"signal.signal(signal.SIGXFSZ, signal.SIG_IGN); used = psutil.Process().memory_info().vms; r.setrlimit({limit});"
+        "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); used = psutil.Process().memory_info().vms;"
+        f"r.setrlimit({limit});"
         "sys.exit(main())"
     )
     return subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True, timeout=300)

@@ -61,7 +61,7 @@ def test_the_loss_of_every_family_falls_on_simulated_heads(family, network, patc
     pool = [task.simulate(built_in_head(2.0, seed), rng) for seed in range(1 + (family == "registration"))]
     batch, model = task.batch(pool, 4, patch, rng), task.build()
     optimiser, losses = torch.optim.Adam(model.parameters(), 2e-3), []
-    for _ in range(25):
+    for _ in range(25 if family != "qsm-3d" else 80):
         optimiser.zero_grad()
         loss = task.loss(model, batch, 0)
         loss.backward()

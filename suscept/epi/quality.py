@@ -53,12 +53,13 @@ def judge(quality: dict[str, Any], unrefined_network: bool) -> tuple[str, list[s
     """The verdict, and warnings. Adds `refinement_advised` to the figures of a network."""
     removed, agreement = quality["difference_removed_percent"], quality["lncc_after"]
     warnings = []
-    if min(agreement, quality["detail_correlation"]) < _UNLIKE_LNCC or (
+    likeness = min(agreement, quality["detail_correlation"])
+    if likeness < _UNLIKE_LNCC or (
         agreement < _GOOD_LNCC and removed < 2 * _LITTLE_REMOVED
     ):
         warnings.append(
-            f"The corrected scans still look unlike (correlation {min(agreement, quality['detail_correlation']):.2f}). Check that they have the same contrast, "
-            "come from one head, and that the phase-encoding axis is right."
+            f"The corrected scans still look unlike (correlation {likeness:.2f}). Check that they have the same "
+            "contrast, come from one head, and that the phase-encoding axis is right."
         )
     if removed < _LITTLE_REMOVED or agreement <= quality["lncc_before"]:
         warnings.append(

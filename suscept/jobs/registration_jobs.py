@@ -12,7 +12,6 @@ from suscept.registration.atlas import cit168, own_atlas
 from suscept.registration.pipeline import register
 from suscept.report import sections
 
-
 # An atlas is a smooth average in its own contrast, and its nuclei should keep their shapes.
 _ATLAS_OPTIONS = {"contrast": "match", "smoothness": 4.0}
 

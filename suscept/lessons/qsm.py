@@ -90,7 +90,7 @@ def _total_field() -> Tensor:
 
 def phase(echo: float, tesla: float) -> Frame:
     grid, _, local = _brain(3.0)
-    mask, radians_per_ppm = eroded(local.mask), 2 * math.pi * HZ_PER_PPM_PER_TESLA * tesla * echo / 1000
+    mask, radians_per_ppm = eroded(eroded(local.mask)), 2 * math.pi * HZ_PER_PPM_PER_TESLA * tesla * echo / 1000
     measured = (
         wrapped(_total_field() * radians_per_ppm + 0.03 * white_noise(grid.shape, np.random.default_rng(0))) * mask
     )
@@ -103,7 +103,7 @@ def phase(echo: float, tesla: float) -> Frame:
         (total.values, "ppm", Look("Total field", "berlin", (-0.4, 0.4))),
         (vsharp(total).values, "ppm", look_of("local_field")),
     )
-    pictures = [Picture(grid.like(to_array(v), Units=unit), look, point=(0, 0, -3)) for v, unit, look in views]
+    pictures = [Picture(grid.like(to_array(v), Units=unit), look, point=(0, 0, 1)) for v, unit, look in views]
     share = 100 * float(((unwrapped - measured).abs() > 1)[mask].float().mean())
     return Frame(pictures, share, f"{share:.1f} % of the brain's voxels have wrapped.")
 

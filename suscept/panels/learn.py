@@ -77,7 +77,7 @@ class Learn:
         self.name, lesson = name, LESSONS[name]
         with widgets.silenced(self.lessons):
             widgets.choose(self.lessons, name)
-        self.text.setText(lesson.watch)
+        widgets.set_text(self.text, lesson.watch)
         widgets.set_text(self.number, "")
         for part in (self.table, self.bar):
             part.hide()

@@ -55,10 +55,10 @@ class MethodPicker:
         widgets.fill_combo(self.combo, items, self.name)
         try:
             method = self.method
-            self.description.setText(read_card(method.model).describe() if method.model else method.description)
+            widgets.set_text(self.description, read_card(method.model).describe() if method.model else method.description)
             parameters = method.parameters
         except InputError as error:
-            self.description.setText(str(error))
+            widgets.set_text(self.description, str(error))
             parameters = ()
         if self._form is not None:
             self._form.hide()

@@ -158,7 +158,7 @@ class Review:
             self.view_buttons[view.title].setChecked(view.title == self.view)
             widgets.set_available(self.view_buttons[view.title], "" if view.fits(run) else view.unavailable)
             if view.title == self.view:
-                self.caption.setText(view.caption)
+                widgets.set_text(self.caption, view.caption)
 
     def _run_picked(self) -> None:
         self._context.state.node.SetNodeReferenceID("run", widgets.chosen(self.runs))

@@ -34,7 +34,7 @@ class ThesisLoss:
 
 @dataclass(frozen=True)
 class DipoleLoss:
-    """QSMnet's loss is model = 1, absolute = 1, gradient = 0.1. `structure` weighs 1 - XSIM, which keeps fine contrast."""
+    """QSMnet's loss is model = 1, absolute = 1, gradient = 0.1. `structure` weighs 1 - XSIM, for fine contrast."""
 
     model: float = 1.0
     absolute: float = 1.0

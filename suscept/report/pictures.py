@@ -136,13 +136,14 @@ def draw_chart(axes: Any, chart: Chart) -> None:
             ]
             axes.set_xticks(slots, names, fontsize=7, rotation=90 if len(names) > 8 else 0)
         elif curve.style == "dots":
-            handles.append(axes.scatter(curve.x, curve.y, 4, colour, alpha=0.4, linewidths=0))
+            size, opacity = (6, 0.5) if len(curve.y) > 20 else (50, 1)
+            handles.append(axes.scatter(curve.x, curve.y, size, colour, alpha=opacity, linewidths=0))
         else:
             handles += axes.plot(curve.x, curve.y, color=colour)
     axes.set(title=literal(chart.title), xlabel=literal(chart.x_title), ylabel=literal(chart.y_title))
     axes.spines[["top", "right"]].set_visible(False)
     if handles:
-        axes.legend(handles, [literal(curve.name) for curve in chart.curves], frameon=False, fontsize=8, markerscale=3)
+        axes.legend(handles, [literal(curve.name) for curve in chart.curves], frameon=False, fontsize=8)
 
 
 def box_plots(plots: Mapping[str, Mapping[str, Sequence[float]]]) -> bytes:

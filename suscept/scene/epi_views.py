@@ -22,9 +22,9 @@ _OUTLINES = {"first": (0.9, 0.45, 0.0), "corrected": (0.0, 0.8, 0.6)}
 
 
 def starting_point(run: Run) -> np.ndarray:
-    """The worst of the distortion."""
+    """The worst of the distortion, but beside the midline, where a slice shows little but fluid."""
     difference = run.volume("difference_before")
-    return centre_of(difference.array**2, difference)
+    return np.add(centre_of(difference.array**2, difference), (9, 0, 0))
 
 
 def _two_planes(run: Run) -> tuple[str, str]:

@@ -71,7 +71,7 @@ def _axes(spectrum: Volume, reach: float) -> Any:
     for direction in spectrum.directions.T:
         for count in (-2, -1, 1, 2):
             point = ORIGIN + direction * count * tick * MM_PER_CYCLE
-            node.AddControlPoint(vtk.vtkVector3d(*point), f"{count * tick:g}/mm" * (abs(count) == 2))
+            node.AddControlPoint(vtk.vtkVector3d(*point), f"{count * tick:g}/mm" if abs(count) == 2 else " ")
     node.SetLocked(True)
     display = node.GetDisplayNode()
     display.SetGlyphTypeFromString("Cross2D")
