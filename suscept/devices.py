@@ -48,7 +48,7 @@ def on_device(name: str, work: Callable[[torch.device], AnyOutcome]) -> AnyOutco
     if device.type != "cpu":
         try:
             outcome = work(device)
-        except RuntimeError as error:
+        except (RuntimeError, TypeError) as error:
             cause = "ran out of memory" if "out of memory" in str(error) else f"failed ({str(error).splitlines()[0]})"
             notices.append(f"The device {device} {cause}, so the CPU was used.")
             device = torch.device("cpu")

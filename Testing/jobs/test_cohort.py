@@ -130,7 +130,9 @@ def test_settings_several_methods_and_an_atlas(tmp_path):
         *atlas,
         "--workers",
         1,
-        "--threads", 1)
+        "--threads",
+        1,
+    )
     assert command("batch", study, "-o", tmp_path / "o", "--no-report", *options) == 0
     rows = read_summary(tmp_path / "o")
     assert len(rows) == 4 and all(row["pallidum mean_ppm"] > 0.03 for row in rows)

@@ -54,9 +54,7 @@ def judge(quality: dict[str, Any], unrefined_network: bool) -> tuple[str, list[s
     removed, agreement = quality["difference_removed_percent"], quality["lncc_after"]
     warnings = []
     likeness = min(agreement, quality["detail_correlation"])
-    if likeness < _UNLIKE_LNCC or (
-        agreement < _GOOD_LNCC and removed < 2 * _LITTLE_REMOVED
-    ):
+    if likeness < _UNLIKE_LNCC or (agreement < _GOOD_LNCC and removed < 2 * _LITTLE_REMOVED):
         warnings.append(
             f"The corrected scans still look unlike (correlation {likeness:.2f}). Check that they have the same "
             "contrast, come from one head, and that the phase-encoding axis is right."

@@ -55,7 +55,9 @@ class MethodPicker:
         widgets.fill_combo(self.combo, items, self.name)
         try:
             method = self.method
-            widgets.set_text(self.description, read_card(method.model).describe() if method.model else method.description)
+            widgets.set_text(
+                self.description, read_card(method.model).describe() if method.model else method.description
+            )
             parameters = method.parameters
         except InputError as error:
             widgets.set_text(self.description, str(error))

@@ -48,7 +48,7 @@ class WorkerClient:
         self._process.readyReadStandardOutput.connect(self._read)
         self._process.readyReadStandardError.connect(self._read_log)
         self._process.finished.connect(lambda *ignored: self._lost())
-        self._process.errorOccurred.connect(lambda *ignored: self._failed_to_start())
+        self._process.errorOccurred.connect(self._on_error)
         self._deadline.setSingleShot(True)
         self._deadline.timeout.connect(self._kill)
 
@@ -148,8 +148,9 @@ class WorkerClient:
                 psutil.Process(self.pid).kill()
         self._process.kill()
 
-    def _failed_to_start(self) -> None:
-        if self._process.error() == qt.QProcess.FailedToStart:
+    def _on_error(self, error: Any) -> None:
+        # A process that never started never says that it finished.
+        if error == qt.QProcess.FailedToStart:
             self.log.append(f"{self._command[0]} could not be run.")
             self._lost()
 

@@ -182,12 +182,13 @@ def _inverted(
     level = chi[inside].mean()
     figures["whole_brain_mean_ppm"] = round(-float(level), 6) + 0.0
     steps += [Step("Inversion", method.name, settings), Step("Reference", name)]
+    images: dict[str, Any] = {**fields.images, **_tensor_images(fields, local, inversion, inside, name)}
     return QsmResult(
         chi=fields.stored((chi - level) * local.mask, "ppm", Reference=name),
         local_field=fields.stored(local.values, "ppm"),
         residual=fields.stored(residual, "ppm"),
         mask=fields.stored(local.mask, "mask"),
-        **_tensor_images(fields, local, inversion, inside, name) | fields.images,
+        **images,
         steps=tuple(steps),
         quality=figures,
         verdict=verdict,

@@ -169,7 +169,9 @@ def _with_roi_values(row: Row, task: Task, result: Result, device: str) -> Row:
 
     image, output = str(result.folder / "magnitude.nii.gz"), f"{result.folder}_atlas"
     report = result.record["request"]["report"]
-    placed, _ = _finished(AtlasRequest(image=image, atlas=task.atlas or (), output=output, device=device, report=report))
+    placed, _ = _finished(
+        AtlasRequest(image=image, atlas=task.atlas or (), output=output, device=device, report=report)
+    )
     names = {int(label): name for label, name in placed.record["label_names"].items()}
     rois = roi_table(result.image("chi"), placed.image("labels"), names=names).rois
     warnings = " ".join([row["warnings"], *placed.record["warnings"]]).strip()
