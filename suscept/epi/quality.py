@@ -8,7 +8,7 @@ from torch import Tensor
 
 from suscept.epi.problem import Estimate, Problem
 from suscept.ops.filters import box_mean
-from suscept.ops.similarity import correlation, lcc_map, lncc_map, normalised_mutual_information
+from suscept.ops.similarity import correlation, lncc_and_lcc_maps, normalised_mutual_information
 from suscept.ops.tensors import percentile
 
 _AT_LIMIT = 0.85
@@ -28,8 +28,8 @@ def figures(problem: Problem, estimate: Estimate, after: Tensor, mask: Tensor, t
     table: dict[str, Any] = {}
     for when, (first, second) in {"before": (problem.first, problem.second), "after": (after[0], after[1])}.items():
         table[f"mse_{when}"] = (first - second).square().mean()
-        table[f"lncc_{when}"] = lncc_map(first, second)[mask].clamp(max=1).mean()
-        table[f"lcc_{when}"] = lcc_map(first, second)[mask].mean()
+        for name, values in zip(("lncc", "lcc"), lncc_and_lcc_maps(first, second)):
+            table[f"{name}_{when}"] = (values.clamp_(max=1) * mask).sum() / mask.sum()
         if t1 is not None:
             anatomy = t1[mask] / percentile(t1[mask], 99).clamp(min=1e-9)
             both = [normalised_mutual_information(image[mask] / 1.3, anatomy) for image in (first, second)]

@@ -40,12 +40,18 @@ def sample(image: Tensor, positions: Tensor, *, nearest: bool = False, padding: 
 
 def cubic_along(image: Tensor, positions: Tensor, axis: int) -> Tensor:
     """Catmull-Rom interpolation along one axis, repeating the edge voxels."""
-    last = image.shape[axis] - 1
-    positions = positions.clamp(0, last)
-    whole = positions.floor()
-    t, index = positions - whole, whole.long()
-    a, b, c, d = (image.gather(axis, (index + step).clamp_(0, last)) for step in (-1, 0, 1, 2))
-    return b + 0.5 * t * (c - a + t * (2 * a - 5 * b + 4 * c - d + t * (3 * (b - c) + d - a)))
+    count = image.shape[axis]
+    t = positions.clamp(0, count - 1)
+    index = t.long()
+    t -= index
+    first, last = image.narrow(axis, 0, 1), image.narrow(axis, count - 1, 1)
+    padded = torch.cat([first, image, last, last], dim=axis)
+    a, b, c, d = (padded.narrow(axis, start, count).gather(axis, index) for start in range(4))
+    # Horner's rule, in place: this is the inner loop of every resampling.
+    cubic = torch.sub(b, c).mul_(3).add_(d).sub_(a)
+    c.sub_(a)
+    square = a.sub_(b).add_(c, alpha=0.5).mul_(2).sub_(cubic)
+    return b.addcmul_(t, c.addcmul_(t, square.addcmul_(t, cubic)), value=0.5)
 
 
 def cubic_affine(image: Tensor, matrix: np.ndarray) -> Tensor:

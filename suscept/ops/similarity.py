@@ -17,6 +17,13 @@ def lncc_map(a: Tensor, b: Tensor, window: int = 9, floor: float = 1e-7) -> Tens
     return covariance**2 / ((variance_a * variance_b).clamp(min=0) + floor)
 
 
+def lncc_and_lcc_maps(a: Tensor, b: Tensor, window: int = 9, floor: float = 1e-7) -> tuple[Tensor, Tensor]:
+    """Both for the price of one."""
+    mean_a, mean_b, variance_a, variance_b, covariance = _local_moments(a, b, window, 3)
+    lcc = (covariance + mean_a * mean_b) ** 2 / ((variance_a + mean_a**2) * (variance_b + mean_b**2) + floor)
+    return covariance**2 / ((variance_a * variance_b).clamp(min=0) + floor), lcc
+
+
 def lcc_map(a: Tensor, b: Tensor, window: int = 9, floor: float = 1e-7) -> Tensor:
     """Local cross-correlation: like `lncc_map`, but the local means are not taken out."""
     return box_mean(a * b, window) ** 2 / (box_mean(a * a, window) * box_mean(b * b, window) + floor)

@@ -22,7 +22,7 @@ _FLOOR = 0.002
 )
 def tkd(local: Field, *, threshold: float = 0.19, below: str = "clamp") -> Inversion:
     # As published, it transforms the whole image: a sharp threshold makes the result depend on the grid.
-    shape = list(np.maximum(fast_shape(local.whole_shape or local.values.shape), local.padded_shape()))
+    shape = list(np.maximum(fast_shape(local.whole_shape or local.values.shape), local.padded_shape(8)))
     kernel = local.dipole(shape)
     near_cone = kernel.sign() / threshold if below == "clamp" else torch.zeros_like(kernel)
     return Inversion(local.convolved(local.values, torch.where(kernel.abs() > threshold, 1 / kernel, near_cone), shape))
