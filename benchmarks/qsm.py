@@ -31,12 +31,12 @@ def on_challenge(method: str):
 
 
 def accuracy(scratch: Path) -> None:
-    score, rows, unit = scorer(), [], fft_unit()
+    score, rows = scorer(), []
     truth, mask = score.load(CHALLENGE / "chi_cosmos.nii.gz"), score.load(CHALLENGE / "msk.nii.gz") > 0
     for method in (method for method in methods("qsm") if method.orientations == 1):
         result = on_challenge(method.name)
         figures = score.score_qsm(result.chi.array.astype(float), truth, mask)
-        rows.append({"Method": f"`{method.name}`"} | figures | {"FFT units": result.seconds / unit})
+        rows.append({"Method": f"`{method.name}`"} | figures | {"Seconds": result.seconds})
     print_table(rows)
 
 
@@ -71,10 +71,13 @@ def speed(scratch: Path) -> None:
         peak = peak_gigabytes("qsm", *arguments, "-o", scratch / "out", "--overwrite", "--no-report")
         time = suscept.open_result(scratch / "out").record["seconds"]["compute"]
         rows.append({"Run": title, "Seconds": time, "FFT units": time / fft_unit(), "Peak (GB)": peak})
-    for method in ("tv", "dipole-net"):
-        time = on_challenge(method).seconds
-        rows.append({"Run": f"`{method}` on challenge2016", "Seconds": time, "FFT units": time / fft_unit()})
     print_table(rows)
+
+
+def inversions(scratch: Path) -> None:
+    times = {method: on_challenge(method).seconds for method in ("tkd", "l2", "tv", "dipole-net")}
+    unit = fft_unit()
+    print_table([{"Method": method, "Seconds": time, "FFT units": time / unit} for method, time in times.items()])
 
 
 def orientations(scratch: Path) -> None:
@@ -102,7 +105,7 @@ def orientations(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, from_phase, speed, orientations)}
+    parts = {part.__name__: part for part in (accuracy, from_phase, speed, inversions, orientations)}
     for part in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as folder:
             parts[part](Path(folder))

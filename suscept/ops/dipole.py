@@ -37,6 +37,11 @@ def from_spectrum(values: Tensor, shape: Sequence[int]) -> Tensor:
     return torch.fft.irfftn(values, s=list(shape), dim=_AXES)
 
 
+def as_spectrum(kernel: Tensor) -> Tensor:
+    """For a kernel that is used many times: multiplying by a real one would convert it each time."""
+    return kernel.to(torch.complex64)
+
+
 def filtered(image: Tensor, kernel: Tensor) -> Tensor:
     """Circular convolution with a kernel given as a spectrum."""
     return from_spectrum(spectrum(image).mul_(kernel), image.shape[-3:])

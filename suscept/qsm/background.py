@@ -10,7 +10,7 @@ from torch import Tensor
 from suscept import progress
 from suscept.errors import InputError
 from suscept.methods import method
-from suscept.ops.dipole import filtered, from_spectrum, laplacian_kernel, spectrum
+from suscept.ops.dipole import as_spectrum, filtered, from_spectrum, laplacian_kernel, spectrum
 from suscept.ops.filters import negative_laplacian
 from suscept.ops.solvers import conjugate_gradients
 from suscept.ops.tensors import crop_to, pad_to
@@ -68,7 +68,7 @@ def resharp(total: Field, *, radius: float = 4.0, penalty: float = 0.001) -> Fie
 )
 def pdf(total: Field, *, iterations: int = 35) -> Field:
     shape = total.padded_shape(24)
-    kernel, weight = total.dipole(shape), pad_to(total.weight**2, shape)
+    kernel, weight = as_spectrum(total.dipole(shape)), pad_to(total.weight**2, shape)
     # The mask's outer layer may hold some bone or air, so it may hold sources too.
     inside = eroded(total.mask)
     outside = 1 - pad_to(inside.float(), shape)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from suscept import progress
 from suscept.methods import method
-from suscept.ops.dipole import from_spectrum, laplacian_kernel, spectrum, squared_frequency
+from suscept.ops.dipole import as_spectrum, from_spectrum, laplacian_kernel, spectrum, squared_frequency
 from suscept.ops.filters import gaussian
 from suscept.ops.tensors import crop_to, pad_to, percentile
 from suscept.qsm.problem import Field, Inversion
@@ -62,27 +62,38 @@ def tv(local: Field, *, smoothness: float = 1.0, iterations: int = 24) -> Invers
     from_field, from_gradient, to_error = trust * kernel * inverse, rho * inverse, smooth_error * trust
     to_field = (1 - to_error) * kernel
     del kernel, smooth_error, trust, inverse
+    from_field, from_gradient, to_error, to_field = map(as_spectrum, (from_field, from_gradient, to_error, to_field))
     share = pad_to(local.weight**2 / (local.weight**2 + _FIELD_PENALTY), shape)
     measured = pad_to(local.values, shape)
-    limits = [weight / _GRADIENT_PENALTY for weight in _gradient_weights(local, shape)]
+    limits = [(-weight / _GRADIENT_PENALTY, weight / _GRADIENT_PENALTY) for weight in _gradient_weights(local, shape)]
     # Each state is a split variable plus its multiplier, which halves the arrays to keep.
     field_state, gradient_states = measured.clone(), [torch.zeros_like(measured) for _ in limits]
+    multiplier, wanted, fitted, pull = (torch.empty_like(measured) for _ in range(4))
     for iteration in range(iterations):
         progress.advance(iteration / iterations)
-        fitted = torch.lerp(field_state, measured, share)
-        target, pull = spectrum(torch.lerp(field_state, fitted, 2.0)), torch.zeros_like(measured)
+        torch.lerp(field_state, measured, share, out=fitted)
+        target = spectrum(torch.lerp(field_state, fitted, 2.0, out=wanted))
+        pull.zero_()
         for axis, (state, limit) in enumerate(zip(gradient_states, limits)):
-            multiplier = state.clamp(-limit, limit)
-            wanted = torch.sub(state, multiplier, alpha=2)
-            pull.add_(wanted.roll(1, axis).sub_(wanted), alpha=1 / steps[axis])
+            torch.clamp(state, *limit, out=multiplier)
+            _add_difference(pull, torch.sub(state, multiplier, alpha=2, out=wanted), axis, -1, 1 / steps[axis])
             state.lerp_(multiplier, _RELAXATION)
-        solution = spectrum(pull).mul_(from_gradient).add_(target * from_field)
+        solution = spectrum(pull).mul_(from_gradient).addcmul_(target, from_field)
         chi = from_spectrum(solution, shape)
-        modelled = from_spectrum(target.mul_(to_error).add_(solution.mul_(to_field)), shape)
+        modelled = from_spectrum(target.mul_(to_error).addcmul_(solution, to_field), shape)
         field_state.add_(modelled.sub_(fitted), alpha=_RELAXATION)
         for axis, state in enumerate(gradient_states):
-            state.add_(chi.roll(-1, axis).sub_(chi), alpha=_RELAXATION / steps[axis])
+            _add_difference(state, chi, axis, 1, _RELAXATION / steps[axis])
     return Inversion(crop_to(chi, local.values.shape), figures={"field_error_ppm": round(error, 5)})
+
+
+def _add_difference(total: Tensor, values: Tensor, axis: int, step: int, weight: float) -> None:
+    """total(x) += weight (values(x + step) - values(x)), wrapping around, without a temporary array."""
+    size = values.shape[axis]
+    split = step % size
+    total.sub_(values, alpha=weight)
+    total.narrow(axis, 0, size - split).add_(values.narrow(axis, split, size - split), alpha=weight)
+    total.narrow(axis, size - split, split).add_(values.narrow(axis, 0, split), alpha=weight)
 
 
 def _gradient_weights(local: Field, shape: list[int]) -> list[Tensor]:
