@@ -22,9 +22,12 @@ def residual_field(local: Field, chi: Tensor, explained: Tensor | None = None) -
 
 
 def figures(local: Field, chi: Tensor, residual: Tensor) -> dict[str, Any]:
-    field, inside = local.values[local.mask], chi[local.mask]
+    # Where the phase means little, there is little to explain.
+    field, inside, weight = local.values[local.mask], chi[local.mask], local.weight[local.mask]
     table = {
-        "residual_percent": 100 * residual[local.mask].norm() / (field - field.mean()).norm().clamp(min=1e-12),
+        "residual_percent": 100
+        * (weight * residual[local.mask]).norm()
+        / (weight * (field - field.mean())).norm().clamp(min=1e-12),
         "residual_rms_ppm": residual[local.mask].square().mean().sqrt(),
         "chi_sd_ppm": inside.std(),
         "paramagnetic_percent": 100 * (inside > _TAIL_PPM).float().mean(),

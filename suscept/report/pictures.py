@@ -143,7 +143,9 @@ def draw_chart(axes: Any, chart: Chart) -> None:
     axes.set(title=literal(chart.title), xlabel=literal(chart.x_title), ylabel=literal(chart.y_title))
     axes.spines[["top", "right"]].set_visible(False)
     if handles:
-        axes.legend(handles, [literal(curve.name) for curve in chart.curves], frameon=False, fontsize=8)
+        axes.legend(
+            handles, [literal(curve.name) for curve in chart.curves], framealpha=0.9, edgecolor="none", fontsize=8
+        )
 
 
 def box_plots(plots: Mapping[str, Mapping[str, Sequence[float]]]) -> bytes:
