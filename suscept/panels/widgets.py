@@ -25,6 +25,10 @@ def label(text: str = "", *, quiet: bool = False) -> Any:
 
 def set_text(widget: Any, text: str, accent: str = "") -> None:
     """A label with nothing to say takes no room. `accent` is the colour of a bar beside it."""
+    if accent:
+        widget.setStyleSheet(
+            f"QLabel {{ border: 0 solid {accent}; border-left-width: 4px; padding: 3px; background: #18{accent[1:]} }}"
+        )
     changed = widget.text != text
     widget.setText(text)
     widget.setVisible(bool(text))
@@ -33,10 +37,6 @@ def set_text(widget: Any, text: str, accent: str = "") -> None:
     while changed and holder is not None and not holder.isWindow():
         holder.updateGeometry()
         holder = holder.parentWidget()
-    if accent:
-        widget.setStyleSheet(
-            f"QLabel {{ border: 0 solid {accent}; border-left-width: 4px; padding: 3px; background: #18{accent[1:]} }}"
-        )
 
 
 def set_tip(widget: Any, text: str) -> None:
