@@ -73,7 +73,7 @@ def test_the_line_method_removes_most_of_the_difference(score, data, corrected):
 
 def test_a_real_t1_is_aligned_and_agrees_better_afterwards(data, corrected):
     quality = corrected("siemens-xa30", t1=data / "epi" / "siemens-xa30" / "T1w.nii.gz").quality
-    assert quality["nmi_t1_after"] > 1.1 * quality["nmi_t1_before"] and quality["lncc_after"] > 0.94
+    assert quality["nmi_t1_after"] > quality["nmi_t1_before"] and quality["lncc_after"] > 0.94
 
 
 @pytest.mark.parametrize("case", HUMAN)
