@@ -221,6 +221,12 @@ def centred_grid(shape: Any, spacing: Any, centre: Any = (0, 0, 0), directions: 
     return Volume(np.broadcast_to(np.float32(0), tuple(int(size) for size in shape)), affine)
 
 
+def coarser_shape(shape: Any, spacing: Any, millimetres: Any, fewest: int = 8) -> list[int]:
+    """Voxel counts for the same view with voxels of about this size: no finer than it is, nor fewer than `fewest`."""
+    wanted = np.round(np.multiply(shape, spacing) / millimetres)
+    return np.minimum(shape, np.maximum(wanted, fewest)).astype(int).tolist()
+
+
 def bounding_box(mask: np.ndarray, margin: Any = 0) -> tuple[slice, ...]:
     """The smallest box around a mask that is not empty, widened by a margin in voxels."""
     box = []

@@ -6,7 +6,8 @@ from scipy.spatial.transform import Rotation
 
 from suscept.learning.tiling import tiled
 from suscept.ops.dipole import dipole_field, magnetisation_field
-from suscept.ops.filters import box_mean, gaussian, resize
+from suscept.ops.filters import box_mean, central_difference, gaussian, negative_laplacian, resize
+from suscept.ops.lookup import Lookup
 from suscept.ops.sampling import cubic_affine, voxel_grid
 from suscept.ops.solvers import Tridiagonal, conjugate_gradients
 
@@ -48,6 +49,24 @@ def test_filters_agree_with_scipy():
     assert np.allclose(box_mean(image, 7), ndimage.uniform_filter(image, 7, mode="nearest"), atol=1e-5)
     assert np.allclose(gaussian(image, (0, 2, 0))[:, 9:-9], ndimage.gaussian_filter1d(image, 2, 1)[:, 9:-9], atol=1e-3)
     assert abs(resize(image, [10, 65, 3]).mean() - image.mean()) < 1e-6
+
+
+@pytest.mark.parametrize("shape", [(7, 9, 5), (2, 1, 3)])
+def test_short_stencils_agree_with_scipy(shape):
+    image = noise(*shape)
+    assert np.allclose(box_mean(image, 3), ndimage.uniform_filter(image, 3, mode="nearest"), atol=1e-5)
+    assert torch.allclose(box_mean(image, 5, every=2), box_mean(image, 5)[::2, ::2, ::2], atol=1e-5)
+    assert np.allclose(negative_laplacian(image, (1, 1, 1)), -ndimage.laplace(image, mode="nearest"), atol=1e-5)
+    assert np.allclose(central_difference(image, 0), np.gradient(image.numpy(), axis=0), atol=1e-5)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_lookup_gathers_and_scatters(axis):
+    values = noise(6, 6, 6)
+    index = torch.randint(5, values.narrow(axis, 0, 4).shape, generator=torch.Generator().manual_seed(1))
+    lookup, picked = Lookup(index, 6, axis), values.gather(axis, index + 1)
+    assert torch.equal(lookup.read(values, 1), picked)
+    assert torch.allclose(lookup.add(values.clone(), picked, 1), values.scatter_add(axis, index + 1, picked))
 
 
 def test_three_cubic_passes_make_the_whole_rotation():

@@ -189,10 +189,10 @@ class _Correction:
         smooth = box_mean(inner[0], 3)
         mask = smooth >= min(1.5 * _SIGNAL_LEVEL, float(smooth.max()))
         anatomy = None if t1 is None else to_tensor(t1.array[self.box], mask.device)
-        figures = quality.figures(self.problem, cropped, inner[1:], mask, anatomy)
-        figures["gain"] = round(self.level_ratio / estimate.gain, 4)
         unreliable = torch.zeros_like(whole.first, dtype=torch.bool)
         unreliable[self.box] = quality.at_limit(self.problem, cropped.shift) & mask
+        figures = quality.figures(self.problem, cropped, inner[1:], mask, unreliable, anatomy)
+        figures["gain"] = round(self.level_ratio / estimate.gain, 4)
         components = estimate.shift[None]
         if estimate.sideways is not None:
             components = torch.cat([components, estimate.sideways])

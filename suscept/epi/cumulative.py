@@ -4,15 +4,17 @@ import torch
 from torch import Tensor
 
 from suscept.epi.problem import line_positions
+from suscept.ops.lookup import Lookup
+from suscept.ops.tensors import edges_repeated
 
 
 class Cumulative:
     """A cubic through an image's running sum along the first axis. Position 0 is the first voxel's outer face."""
 
     def __init__(self, image: Tensor) -> None:
-        padded = torch.cat([image[:1], image, image[-1:]])
+        beyond = edges_repeated(image, 0, 2, 2)
+        padded = beyond[1:-1]
         # A third-order estimate, limited so that the sum never falls.
-        beyond = torch.cat([padded[:1], padded, padded[-1:]])
         at_faces = (7 * (padded[:-1] + padded[1:]) - beyond[:-3] - beyond[3:]) / 12
         at_faces = torch.minimum(at_faces, 3 * torch.minimum(padded[:-1], padded[1:])).clamp_(min=0)
         low, high = at_faces[:-1], at_faces[1:]
@@ -24,20 +26,22 @@ class Cumulative:
         wanted = faces + line_positions(faces)
         position = wanted.clamp(0, count)
         voxel = position.floor().clamp_(max=count - 1)
-        t, index = position - voxel, voxel.long()
-        a, b, c, d = (term.gather(0, index) for term in self._terms)
-        d.mul_(t)
-        density = torch.addcmul(b, t, torch.add(c + c, d, alpha=3))
-        total = a.addcmul_(t, b.addcmul_(t, c.add_(d)))
+        t, (a, b, c, d) = position - voxel, map(Lookup(voxel, count).read, self._terms)
+        # Horner's rule, which gives the derivative on the way.
+        total = a.addcmul_(t, b.addcmul_(t, c.addcmul_(t, d)))
+        density = b.addcmul_(t, c.addcmul_(t, d))
         # Beyond the field of view the edge's density goes on, so that an object that fills it is not pulled in.
         return total.addcmul_(density, wanted.sub_(position)).diff(dim=0), density
 
 
 def difference_adjoint(values: Tensor) -> Tensor:
     """From voxels to faces: the adjoint of the difference between each voxel's two faces."""
-    return -torch.nn.functional.pad(values, (0, 0, 0, 0, 1, 1)).diff(dim=-3)
+    faces = torch.nn.functional.pad(values, (0, 0, 0, 0, 1, 0))
+    faces[..., :-1, :, :] -= values
+    return faces
 
 
 def sum_around_faces(values: Tensor) -> Tensor:
-    padded = torch.nn.functional.pad(values, (0, 0, 0, 0, 1, 1))
-    return padded[1:] + padded[:-1]
+    faces = torch.nn.functional.pad(values, (0, 0, 0, 0, 1, 0))
+    faces[:-1] += values
+    return faces

@@ -11,6 +11,7 @@ from suscept.learning.models import load_model
 from suscept.learning.tiling import tiled
 from suscept.methods import method
 from suscept.ops.filters import gaussian, resize
+from suscept.volume import coarser_shape
 
 _MOST_VOXELS = 4_000_000
 _COARSE_MM = 4.0
@@ -50,14 +51,13 @@ _COARSE_MM = 4.0
 def learned(problem: Problem, model_name: str, *, passes: int = 4) -> Estimate:
     model = load_model(model_name, problem.first.device)
     pair = torch.stack([problem.first, problem.second])[None]
-    own = np.array(pair.shape[2:])
+    own = list(pair.shape[2:])
     # Very fine scans are shrunk further, so that their shifts are as few voxels as the networks know.
     coarse_mm = max(2 * problem.spacing[0], _COARSE_MM * (problem.spacing[0] < 1.5))
-    coarse = np.clip(np.round(own * problem.spacing / coarse_mm), np.minimum(own, 8), own).astype(int)
-    shapes = [coarse] * (passes // 2) + [own] * (passes - passes // 2)
+    shapes = [coarser_shape(own, problem.spacing, coarse_mm)] * (passes // 2) + [own] * (passes - passes // 2)
     field = pair.new_zeros(1, model.settings.components, *shapes[0])
     for done, shape in enumerate(shapes):
-        remainder = resize(pair, shape.tolist())
+        remainder = resize(pair, shape)
         if done:
             field = gaussian(_resized_field(field, shape), 0.7)
             remainder = unwarp_pair(remainder, field, model.settings.jacobian, problem.ratio)
@@ -66,6 +66,6 @@ def learned(problem: Problem, model_name: str, *, passes: int = 4) -> Estimate:
     return Estimate(field[0, 0], sideways=field[0, 1:] if field.shape[1] > 1 else None)
 
 
-def _resized_field(field: Tensor, shape: np.ndarray) -> Tensor:
-    scales = (shape / field.shape[2:])[: field.shape[1]]
-    return resize(field, shape.tolist()) * field.new_tensor(scales).reshape(-1, 1, 1, 1)
+def _resized_field(field: Tensor, shape: list[int]) -> Tensor:
+    scales = np.divide(shape, field.shape[2:])[: field.shape[1]]
+    return resize(field, shape) * field.new_tensor(scales).reshape(-1, 1, 1, 1)

@@ -9,7 +9,7 @@ from torch import Tensor
 from suscept.epi.cumulative import difference_adjoint
 from suscept.epi.problem import Motion
 from suscept.ops.filters import central_difference
-from suscept.ops.sampling import cubic_affine, voxel_grid
+from suscept.ops.sampling import cubic_affine, ramp
 from suscept.ops.tensors import to_array, to_tensor
 
 # Scales that make a unit of each unknown about as visible as a millimetre.
@@ -21,11 +21,11 @@ _PRIOR_PER_VOXEL = 5e-6
 
 def placed_second(second: Tensor, matrix: np.ndarray) -> tuple[Tensor, Tensor]:
     """The second image in the first's head position, and a weight that falls where it was out of view."""
-    positions = voxel_grid(second.shape, second.device, matrix)
     seen = torch.ones_like(second)
     for axis in (1, 2):
         middle = (second.shape[axis] - 1) / 2
-        seen *= (1 - 2 * ((positions[axis] - middle).abs() - middle)).clamp(0.02, 1)
+        beyond = ramp(second.shape, matrix[axis], second.device).sub_(middle).abs_().sub_(middle)
+        seen *= beyond.mul_(-2).add_(1).clamp_(0.02, 1)
     return cubic_affine(second, matrix), seen
 
 

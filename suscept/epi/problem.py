@@ -1,6 +1,7 @@
 """What an EPI method is given and what it answers. Tensors have the phase-encoding (PE) axis first."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import torch
@@ -66,14 +67,16 @@ class Estimate:
 
 def without_folds(shift: Tensor, limit: float) -> Tensor:
     """The nearest shift whose slope along PE stays within `limit`: the mean of its upper and lower envelopes."""
-    lines = shift.movedim(0, -1).contiguous()
-    ramp = limit * torch.arange(lines.shape[-1], device=shift.device)
-
-    def below(values: Tensor) -> Tensor:
-        rising = (values - ramp).cummin(-1).values + ramp
-        return torch.minimum(rising, (values + ramp).flip(-1).cummin(-1).values.flip(-1) - ramp)
-
-    return ((below(lines) - below(-lines)) / 2).movedim(-1, 0).contiguous()
+    rise = limit * line_positions(shift)[:, None]
+    # The upper envelope is the lower one of the negative.
+    envelopes = torch.stack([shift, -shift], dim=1).sub_(rise)
+    rows = envelopes.unbind()
+    for before, row in pairwise(rows):
+        torch.minimum(before, row, out=row)
+    envelopes.add_(rise, alpha=2)
+    for after, row in pairwise(rows[::-1]):
+        torch.minimum(after, row, out=row)
+    return (envelopes[:, 0] - envelopes[:, 1]).div_(2)
 
 
 def to_faces(shift: Tensor) -> Tensor:

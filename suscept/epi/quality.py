@@ -8,10 +8,11 @@ from torch import Tensor
 
 from suscept.epi.problem import Estimate, Problem
 from suscept.ops.filters import box_mean
-from suscept.ops.similarity import correlation, lncc_and_lcc_maps, normalised_mutual_information
+from suscept.ops.similarity import LocalMoments, correlation, normalised_mutual_information
 from suscept.ops.tensors import percentile
 
 _AT_LIMIT = 0.85
+_FEWEST_WINDOWS = 20_000
 _GOOD_LNCC, _UNLIKE_LNCC = 0.8, 0.45
 _LITTLE_REMOVED, _NETWORK_REMOVED = 25, 85
 _LARGE_DEGREES, _LARGE_MM = 3, 3
@@ -23,29 +24,36 @@ def at_limit(problem: Problem, shift: Tensor) -> Tensor:
     return steep[1:] | steep[:-1]
 
 
-def figures(problem: Problem, estimate: Estimate, after: Tensor, mask: Tensor, t1: Tensor | None) -> dict[str, Any]:
+def figures(
+    problem: Problem, estimate: Estimate, after: Tensor, mask: Tensor, unreliable: Tensor, t1: Tensor | None
+) -> dict[str, Any]:
     """`after` is the corrected pair. MSE is for images whose 98th percentile is 1."""
     table: dict[str, Any] = {}
+    # Windows overlap so much that on large images the mean over some of them is the mean over all.
+    every = min(max(int((mask.numel() / _FEWEST_WINDOWS) ** (1 / 3)), 1), 3, min(mask.shape))
+    centres = (slice(None, None, every),) * 3
+    counted = mask[centres]
     for when, (first, second) in {"before": (problem.first, problem.second), "after": (after[0], after[1])}.items():
         table[f"mse_{when}"] = (first - second).square().mean()
-        for name, values in zip(("lncc", "lcc"), lncc_and_lcc_maps(first, second)):
-            table[f"{name}_{when}"] = (values.clamp_(max=1) * mask).sum() / mask.sum()
+        moments = LocalMoments(first, second, 9, every=every)
+        for name, values in (("lncc", moments.lncc()), ("lcc", moments.lcc())):
+            table[f"{name}_{when}"] = (values.clamp_(max=1) * counted).sum() / counted.sum().clamp(min=1)
         if t1 is not None:
             anatomy = t1[mask] / percentile(t1[mask], 99).clamp(min=1e-9)
             both = [normalised_mutual_information(image[mask] / 1.3, anatomy) for image in (first, second)]
             table[f"nmi_t1_{when}"] = (both[0] + both[1]) / 2
     # LNCC is squared, so it cannot tell like contrast from inverted contrast.
-    details = after - box_mean(after, 5)
-    table["detail_correlation"] = correlation(details[0][mask], details[1][mask])
+    details = [(image[centres] - box_mean(image, 5, every=every))[counted] for image in after]
+    table["detail_correlation"] = correlation(*details)
     table["difference_removed_percent"] = 100 * (1 - table["mse_after"] / table["mse_before"].clamp(min=1e-12))
-    table["largest_shift_voxels"] = estimate.shift[mask].abs().max()
+    table["largest_shift_voxels"] = (estimate.shift * mask).abs().max()
     table["largest_shift_mm"] = table["largest_shift_voxels"] * problem.spacing[0]
     if estimate.motion:
         table["rotation_degrees"] = np.degrees(np.linalg.norm(estimate.motion.rotation))
         table["translation_mm"] = np.linalg.norm(estimate.motion.millimetres)
     table = {name: float(f"{float(value):.5g}") for name, value in table.items()}
-    table["folded_voxels"] = int((estimate.shift.diff(dim=0).abs() * max(problem.ratio, 1) >= 1).sum())
-    table["voxels_at_limit"] = int(at_limit(problem, estimate.shift)[mask].sum())
+    table["folded_voxels"] = int((estimate.shift.diff(dim=0).abs() * max(problem.ratio, 1) >= 1).count_nonzero())
+    table["voxels_at_limit"] = int(unreliable.count_nonzero())
     return table
 
 

@@ -8,25 +8,26 @@ from torch import Tensor
 from suscept.epi.cumulative import difference_adjoint
 from suscept.epi.problem import line_positions, to_faces
 from suscept.ops.filters import central_difference, negative_laplacian
+from suscept.ops.lookup import Lookup
 from suscept.ops.sampling import cubic_along, interpolate_lines, voxel_grid
-from suscept.ops.solvers import conjugate_gradients
 
-_ITERATIONS = 2
+# Chebyshev's steps for a Hessian between 1.2 and 3.4, which the damping and the scanners' trust see to.
+_STEPS = (0.325, 0.657)
 # Errors of the field, more than noise, limit how much detail can be restored.
 _DAMPING = 1.0
 _SMOOTHING = 0.2
 
 
 def jacobian_of(shift: Tensor) -> Tensor:
-    return 1 + central_difference(shift, 0)
+    return central_difference(shift, 0).add_(1)
 
 
 def unwarp(image: Tensor, shift: Tensor, *, jacobian: bool = True) -> Tensor:
     """image(x + shift) (1 + d shift / dx), with cubic interpolation, and zero beyond the field of view."""
     position = shift + line_positions(shift)
-    middle = (len(shift) - 1) / 2
-    in_view = (middle + 1.5 - (position - middle).abs()).clamp(0, 1)
-    return cubic_along(image, position, 0) * (in_view * jacobian_of(shift).clamp(min=0) if jacobian else in_view)
+    in_view = torch.minimum(position + 1.5, len(shift) + 0.5 - position).clamp_(0, 1)
+    scale = in_view.mul_(jacobian_of(shift).clamp_(min=0)) if jacobian else in_view
+    return cubic_along(image, position, 0).mul_(scale)
 
 
 def moved_sideways(image: Tensor, shift: Tensor, sideways: Tensor) -> Tensor:
@@ -48,45 +49,57 @@ def restore(images: Sequence[Tensor], shifts: Sequence[Tensor], singles: Sequenc
     stretches = [jacobian_of(shift).clamp(min=0.01) for shift in shifts]
     start = (singles[0] * stretches[0] + singles[1] * stretches[1]) / (stretches[0] + stretches[1])
 
-    def normal(values: Tensor) -> Tensor:
-        total = negative_laplacian(values, (_SMOOTHING, 0, 0)).add_(values, alpha=_DAMPING)
-        for scanner in scanners:
-            total += scanner.adjoint(scanner.distort(values))
-        return total
+    restored = start.clone()
+    for step in _STEPS:
+        pull = negative_laplacian(restored, (-_SMOOTHING, 0, 0)).sub_(restored - start, alpha=_DAMPING)
+        for scanner, image in zip(scanners, images):
+            pull += scanner.adjoint(image - scanner.distort(restored))
+        restored.add_(pull, alpha=step)
+    return restored.clamp_(min=0)
 
-    target = -negative_laplacian(start, (_SMOOTHING, 0, 0))
-    for scanner, image in zip(scanners, images):
-        target += scanner.adjoint(image - scanner.distort(start))
-    return (start + conjugate_gradients(normal, target, _ITERATIONS)).clamp_(min=0)
+
+def _origins(faces: Tensor) -> Tensor:
+    """Where each face of the scan came from. Counting the moved faces before it is much faster than searching."""
+    places, count = line_positions(faces), len(faces) - 1
+    moved = places + faces
+    landed = Lookup(moved.ceil().clamp_(0, count + 1), count + 2)
+    passed = landed.add(faces.new_zeros(count + 2, *faces.shape[1:]), torch.ones_like(faces))[:-1].cumsum(0)
+    below = passed.clamp_(1, count).sub_(1)
+    lookup = Lookup(below, count + 1)
+    low, high = lookup.read(moved), lookup.read(moved, 1)
+    return below.add_((places - low).div_(high.sub_(low).clamp_(min=1e-9)).clamp_(0, 1))
 
 
 class _Scanner:
     """Distortion as a linear map: each scanned voxel holds the true signal between where its faces came from."""
 
     def __init__(self, faces: Tensor) -> None:
-        places, count = line_positions(faces), len(faces) - 1
-        origin = interpolate_lines(places, places + faces, places)
+        count, origin = len(faces) - 1, _origins(faces)
         voxel = origin.floor().clamp_(max=count - 1)
         t = origin - voxel
-        self.index = voxel.long()
+        bow = (1 - t).mul_(t).div_(2)
+        after = bow * -t
+        before = bow.add_(after)
+        self.lookup = Lookup(voxel, count + 2)
         # A Catmull-Rom cubic through the running sum, in terms of the voxel and its two neighbours.
-        self.shares = t * (1 - t) ** 2 / 2, t * (0.5 + t * (1.5 - t)), t * t * (t - 1) / 2
+        self.shares = before, t.sub_(before).sub_(after), after
         # A scanned voxel that holds many true ones says little, and one at the view's edge holds signal from beyond.
-        self.trust = ((origin[:-1] > 0) & (origin[1:] < count)) / origin.diff(dim=0).clamp(min=1) ** 2
+        within = (origin[:-1] * (count - origin[1:])).sign_()
+        self.trust = within.div_(origin.diff(dim=0).clamp_(min=1).square_())
 
     def distort(self, image: Tensor) -> Tensor:
         padded = torch.nn.functional.pad(image, (0, 0, 0, 0, 1, 1))
-        total = padded.cumsum(0).gather(0, self.index)
+        total = self.lookup.read(padded.cumsum(0))
         for offset, share in enumerate(self.shares):
-            total.addcmul_(share, padded[offset:].gather(0, self.index))
+            total.addcmul_(share, self.lookup.read(padded, offset))
         return total.diff(dim=0)
 
     def adjoint(self, scan: Tensor) -> Tensor:
         """Of `distort`, after weighting by trust."""
         at_faces = difference_adjoint(scan * self.trust)
-        whole = scan.new_zeros(len(scan) + 2, *scan.shape[1:]).scatter_add_(0, self.index, at_faces)
+        whole = self.lookup.add(scan.new_zeros(len(scan) + 2, *scan.shape[1:]), at_faces)
         # The faces' values sum to zero, so the sum from here on is minus the sum before.
-        padded = whole - whole.cumsum(0)
+        padded = whole.sub_(whole.cumsum(0))
         for offset, share in enumerate(self.shares):
-            padded[offset:].scatter_add_(0, self.index, at_faces * share)
+            self.lookup.add(padded, at_faces * share, offset)
         return padded[1:-1]

@@ -15,15 +15,17 @@ from suscept.epi.cumulative import Cumulative, difference_adjoint, sum_around_fa
 from suscept.epi.motion import MotionTerms, placed_second
 from suscept.epi.problem import Estimate, Motion, Problem, to_centres, to_faces, without_folds
 from suscept.methods import method
-from suscept.ops.filters import gaussian, negative_laplacian, resize
+from suscept.ops.filters import add_difference_adjoint, box_mean, negative_laplacian, resize
 from suscept.ops.sampling import cubic_along
 from suscept.ops.solvers import Tridiagonal, conjugate_gradients
+from suscept.volume import coarser_shape
 
-# (coarsening, Gauss-Newton steps).
-_LEVELS = ((8, 4), (4, 4), (2, 4), (1, 2))
+# (coarsening, Gauss-Newton steps, conjugate-gradient steps in each).
+_LEVELS = ((8, 4, 8), (4, 4, 8), (2, 4, 8), (1, 2, 8))
+# With small voxels, the level before the last already resolves nearly all of a field.
+_FINE_MM, _FINE_LEVELS = 2.1, ((8, 3, 5), (4, 4, 6), (2, 4, 5), (1, 1, 8))
 # Finer scans settle their motion before the last level, where it would cost most.
 _MOTION_MM = 2.6
-_INNER_ITERATIONS = 8
 _LONGEST_STEP_VOXELS = 1.5
 _DAMPING = 1e-3
 # Weights, for images whose 98th percentile is 1.
@@ -58,7 +60,8 @@ def variational(problem: Problem, *, smoothness: float = 1.0, motion: str = "on"
     state = _State(to_faces(start.shift), start.motion or Motion(), start.gain)
     coarse_scan = problem.spacing[0] > _MOTION_MM
     coarsest = 1 if problem.guide is not None else 4 if problem.start else 8
-    for factor, steps in _LEVELS:
+    levels = _FINE_LEVELS if problem.spacing[0] < _FINE_MM and problem.guide is None else _LEVELS
+    for factor, steps, iterations in levels:
         if factor > coarsest or (factor > 1 and len(problem.first) < 6 * factor):
             continue
         level = _Level(problem, factor, smoothness)
@@ -66,32 +69,31 @@ def variational(problem: Problem, *, smoothness: float = 1.0, motion: str = "on"
         for step in range(steps):
             done = (1 + 3 * step / steps) / (4 * factor**2)
             with progress.span("", done, done):
-                state = level.improved(state, moving=motion == "on" and (factor > 1 or coarse_scan))
+                state = level.improved(state, iterations, moving=motion == "on" and (factor > 1 or coarse_scan))
     return Estimate(to_centres(state.faces), state.motion if motion == "on" else None, state.gain)
 
 
 def _resized_faces(faces: Tensor, shape: torch.Size) -> Tensor:
     scale = shape[0] / (len(faces) - 1)
-    faces = resize(faces, [len(faces), *shape[1:]])
     positions = torch.arange(shape[0] + 1, device=faces.device).reshape(-1, 1, 1) / scale
-    return scale * cubic_along(faces, positions.expand(-1, *shape[1:]), 0)
+    faces = scale * cubic_along(faces, positions.expand(-1, *faces.shape[1:]), 0)
+    return resize(faces, shape[1:])
 
 
 class _Level:
     def __init__(self, problem: Problem, factor: int, smoothness: float) -> None:
         own = np.array(problem.first.shape)
-        wanted = np.maximum(problem.spacing, factor * problem.spacing[0]) if factor > 1 else problem.spacing
-        shape = np.minimum(own, np.maximum(np.round(own * problem.spacing / wanted), 4)).astype(int).tolist()
+        shape = coarser_shape(own, problem.spacing, factor * problem.spacing[0], 4) if factor > 1 else own.tolist()
         self.problem, self.spacing = problem, problem.spacing * own / shape
         self.pivot = (problem.pivot + 0.5) * shape / own - 0.5
-        self.first, self.second = resize(torch.stack([problem.first, problem.second]), shape)
+        self.first, self.second = resize(problem.first, shape), resize(problem.second, shape)
         self.first_sum = Cumulative(self.first)
         self.axis_weights = ((self.spacing[0] / self.spacing) ** 2).tolist()
         self.slope_weight = smoothness * _SLOPE_WEIGHT
         self.bending_weight = smoothness * _BENDING_WEIGHT / float(self.spacing[0])
         self._placed: tuple[Motion, Cumulative, Tensor] | None = None
 
-    def improved(self, state: _State, moving: bool) -> _State:
+    def improved(self, state: _State, iterations: int, moving: bool) -> _State:
         """One Gauss-Newton step."""
         faces, ratio, limit = state.faces, self.problem.ratio, self.problem.slope_limit
         second_sum, seen = self._second_in_place(state.motion)
@@ -102,31 +104,31 @@ class _Level:
         weight = seen / (1 + _BRIGHT_DISCOUNT * mean**2)
         excess = torch.nn.functional.softshrink(faces.diff(dim=0), _BARRIER_FROM * limit)
         system = self._smoothness(faces, mean)
-        system.add(first - second, first_density - second_density, weight)
-        system.add(excess, torch.ones_like(faces), (excess != 0).to(faces.dtype))
+        residual, density = first - second, first_density - second_density
+        system.add(residual, density, weight)
+        system.add_barrier(excess)
         if self.problem.guide is not None:
             expected, trust = self.problem.guide
-            for image, density in ((first, first_density), (second, second_density)):
-                system.add(image - expected, density, _GUIDE_WEIGHT * trust * weight)
+            for image, own_density in ((first, first_density), (second, second_density)):
+                system.add(image - expected, own_density, _GUIDE_WEIGHT * trust * weight)
         if moving:
-            grid = self.spacing, self.pivot
-            terms = MotionTerms(second, first - second, first_density - second_density, weight, grid, state.motion)
+            terms = MotionTerms(second, residual, density, weight, (self.spacing, self.pivot), state.motion)
             change = conjugate_gradients(
                 lambda values: system.hessian(values).sub_(terms.absorbed(values)),
                 terms.pull() - system.gradient,
-                _INNER_ITERATIONS,
+                iterations,
                 precondition=system.preconditioner().solve,
             )
             motion, gain, offset = terms.step(change)
             state, change = _State(faces, motion, state.gain * gain), change + offset / (1 + ratio)
         else:
             lines = system.preconditioner()
-            change = conjugate_gradients(system.hessian, -system.gradient, _INNER_ITERATIONS, precondition=lines.solve)
+            change = conjugate_gradients(system.hessian, -system.gradient, iterations, precondition=lines.solve)
         change.clamp_(-_LONGEST_STEP_VOXELS, _LONGEST_STEP_VOXELS)
         return replace(state, faces=without_folds(faces + change, limit))
 
     def _smoothness(self, faces: Tensor, image: Tensor) -> "_System":
-        tissue = gaussian(to_faces((image / _TISSUE_LEVEL).clamp(0, 1)) ** 2, 1)
+        tissue = box_mean(to_faces((image / _TISSUE_LEVEL).clamp_(0, 1)).square_(), 3)
         bending = self.bending_weight * (_BENDING_WITHOUT_SIGNAL + (1 - _BENDING_WITHOUT_SIGNAL) * tissue)
         return _System(faces, self.slope_weight, bending, self.axis_weights)
 
@@ -150,6 +152,14 @@ class _System:
         self.diagonal.addcmul_(density**2, sum_around_faces(weight))
         self.beside.addcmul_(density[1:] * density[:-1], weight, value=-1)
         self.gradient.addcmul_(density, difference_adjoint(weight * residual))
+
+    def add_barrier(self, excess: Tensor) -> None:
+        """The squared excess of the slope along PE over its limit."""
+        active = excess.sign().abs_()
+        self.diagonal[1:] += active
+        self.diagonal[:-1] += active
+        self.beside -= active
+        add_difference_adjoint(self.gradient, excess, 0)
 
     def hessian(self, values: Tensor) -> Tensor:
         result = self._smoothing(values).addcmul_(self.diagonal, values)

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from suscept.ops.tensors import edges_repeated
+
 _BLOCK = 32
 
 
@@ -48,14 +50,21 @@ def gaussian(tensor: Tensor, sigma: Any) -> Tensor:
     return tensor
 
 
-def box_mean(tensor: Tensor, window: int, dimensions: int = 3) -> Tensor:
-    """The mean over an odd window, repeating the edge voxels."""
+def box_mean(tensor: Tensor, window: int, dimensions: int = 3, every: int = 1) -> Tensor:
+    """The mean over an odd window, repeating the edge voxels. `every` keeps only each so many voxels."""
+    reach = window // 2
     for axis in range(-dimensions, 0):
-        weights = (_offsets(tensor.shape[axis], tensor).abs() <= window // 2).to(tensor.dtype)
-        beyond = (window // 2 - torch.arange(tensor.shape[axis], device=tensor.device)).clamp(min=0)
+        size = tensor.shape[axis]
+        if window == 3 and every == 1:
+            padded = edges_repeated(tensor, axis, 1, 1)
+            tensor = (tensor + padded.narrow(axis, 0, size)).add_(padded.narrow(axis, 2, size)).div_(3)
+            continue
+        weights = (_offsets(size, tensor).abs() <= reach).to(tensor.dtype)
+        beyond = (reach - torch.arange(size, device=tensor.device)).clamp(min=0)
         weights[:, 0] += beyond
         weights[:, -1] += beyond.flip(0)
-        tensor = _banded(tensor, weights / window, axis, window // 2)
+        weights /= window
+        tensor = _banded(tensor, weights, axis, reach) if every == 1 else along(tensor, weights[::every], axis)
     return tensor
 
 
@@ -74,7 +83,12 @@ def resize(tensor: Tensor, shape: Sequence[int]) -> Tensor:
 
 def central_difference(tensor: Tensor, axis: int) -> Tensor:
     """Per voxel; one-sided at the ends, and zero along an axis of one voxel."""
-    return torch.gradient(tensor, dim=axis)[0] if tensor.shape[axis] > 1 else torch.zeros_like(tensor)
+    count = tensor.shape[axis]
+    if count < 2:
+        return torch.zeros_like(tensor)
+    first, last = (tensor.narrow(axis, start, 2).diff(dim=axis) for start in (0, count - 2))
+    inner = (tensor.narrow(axis, 2, count - 2) - tensor.narrow(axis, 0, count - 2)).div_(2)
+    return torch.cat([first, inner, last], dim=axis)
 
 
 def add_difference_adjoint(total: Tensor, differences: Tensor, axis: int, weight: float = 1.0) -> Tensor:
@@ -87,7 +101,10 @@ def add_difference_adjoint(total: Tensor, differences: Tensor, axis: int, weight
 
 def negative_laplacian(tensor: Tensor, weights: Sequence[float]) -> Tensor:
     """The sum over the axes of weight x D'D: positive semi-definite, with no flux through the edges."""
-    total = torch.zeros_like(tensor)
+    total = tensor * (2 * float(sum(weights)))
     for axis, weight in zip((-3, -2, -1), weights):
-        add_difference_adjoint(total, tensor.diff(dim=axis), axis, weight)
+        count = tensor.shape[axis] - 1
+        if weight:
+            for into, source, length in ((0, 1, count), (1, 0, count), (0, 0, 1), (count, count, 1)):
+                total.narrow(axis, into, length).sub_(tensor.narrow(axis, source, length), alpha=weight)
     return total

@@ -6,17 +6,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from suscept.ops.lookup import Lookup
+from suscept.ops.tensors import edges_repeated
+
 
 def voxel_grid(shape: Sequence[int], device: torch.device | str = "cpu", matrix: np.ndarray | None = None) -> Tensor:
     """Every voxel's index, of shape (axes, *shape), optionally taken through a homogeneous matrix."""
-    count = len(shape)
-    matrix = np.eye(count + 1) if matrix is None else matrix
-    indices = [
-        torch.arange(size, device=device, dtype=torch.float32).reshape([-1 if a == axis else 1 for a in range(count)])
-        for axis, size in enumerate(shape)
-    ]
-    rows = [sum((float(w) * index for w, index in zip(row, indices)), float(row[count])) for row in matrix[:count]]
-    return torch.stack([torch.as_tensor(row) for row in rows])
+    matrix = np.eye(len(shape) + 1) if matrix is None else matrix
+    return torch.stack([ramp(shape, row, device) for row in matrix[: len(shape)]])
+
+
+def ramp(shape: Sequence[int], row: np.ndarray, device: torch.device | str = "cpu") -> Tensor:
+    """At every voxel, one row of a homogeneous matrix times its index."""
+    total = torch.full((), float(row[-1]), device=device)
+    for weight, size in zip(row, shape):
+        total = total[..., None] + float(weight) * torch.arange(size, device=device)
+    return total
 
 
 def sample_batch(images: Tensor, positions: Tensor, *, nearest: bool = False, padding: str = "zeros") -> Tensor:
@@ -42,11 +47,9 @@ def cubic_along(image: Tensor, positions: Tensor, axis: int) -> Tensor:
     """Catmull-Rom interpolation along one axis, repeating the edge voxels."""
     count = image.shape[axis]
     t = positions.clamp(0, count - 1)
-    index = t.long()
-    t -= index
-    first, last = image.narrow(axis, 0, 1), image.narrow(axis, count - 1, 1)
-    padded = torch.cat([first, image, last, last], dim=axis)
-    a, b, c, d = (padded.narrow(axis, start, count).gather(axis, index) for start in range(4))
+    lookup, padded = Lookup(t, count + 3, axis), edges_repeated(image, axis, 1, 2).contiguous()
+    a, b, c, d = (lookup.read(padded, offset) for offset in range(4))
+    t.frac_()
     # Horner's rule, in place: this is the inner loop of every resampling.
     cubic = torch.sub(b, c).mul_(3).add_(d).sub_(a)
     c.sub_(a)
@@ -58,12 +61,11 @@ def cubic_affine(image: Tensor, matrix: np.ndarray) -> Tensor:
     """image(matrix @ voxel) on the image's own grid, for a matrix near the identity, in three cubic passes."""
     remaining = matrix.astype(float)
     for axis in range(3):
-        step = np.eye(4)
         # Choose this pass so that the later ones need not move anything along its axis.
         others = remaining.copy()
         others[axis] = np.eye(4)[axis]
-        step[axis] = (remaining @ np.linalg.inv(others))[axis]
-        image = cubic_along(image, voxel_grid(image.shape, image.device, step)[axis], axis)
+        row = (remaining @ np.linalg.inv(others))[axis]
+        image = cubic_along(image, ramp(image.shape, row, image.device), axis)
         remaining = others
     return image
 

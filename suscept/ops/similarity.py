@@ -6,35 +6,43 @@ from torch import Tensor
 from suscept.ops.filters import box_mean
 
 
-def _local_moments(a: Tensor, b: Tensor, window: int, dimensions: int) -> tuple[Tensor, ...]:
-    mean_a, mean_b, square_a, square_b, product = (box_mean(x, window, dimensions) for x in (a, b, a * a, b * b, a * b))
-    return mean_a, mean_b, square_a - mean_a**2, square_b - mean_b**2, product - mean_a * mean_b
+class LocalMoments:
+    """Means, variances and the covariance of two images in a window about each voxel, or each so many."""
+
+    def __init__(self, a: Tensor, b: Tensor, window: int, dimensions: int = 3, every: int = 1) -> None:
+        self._mean_a, self._mean_b, self._square_a, self._square_b, self._product = (
+            box_mean(x, window, dimensions, every) for x in (a, b, a * a, b * b, a * b)
+        )
+        self._variance_a, self._variance_b = self._square_a - self._mean_a**2, self._square_b - self._mean_b**2
+        self._covariance = self._product - self._mean_a * self._mean_b
+
+    def lncc(self, floor: float = 1e-7) -> Tensor:
+        """Squared correlation. `floor` keeps flat regions from counting."""
+        return self._covariance**2 / ((self._variance_a * self._variance_b).clamp(min=0) + floor)
+
+    def lcc(self, floor: float = 1e-7) -> Tensor:
+        """Like `lncc`, but the local means are not taken out."""
+        return self._product**2 / (self._square_a * self._square_b + floor)
+
+    def ssim(self, floors: tuple[float, float]) -> Tensor:
+        a, b = self._mean_a, self._mean_b
+        brightness = (2 * a * b + floors[0] ** 2) / (a**2 + b**2 + floors[0] ** 2)
+        spread = self._variance_a + self._variance_b
+        return brightness * (2 * self._covariance + floors[1] ** 2) / (spread + floors[1] ** 2)
 
 
 def lncc_map(a: Tensor, b: Tensor, window: int = 9, floor: float = 1e-7) -> Tensor:
-    """Squared correlation in a window about each voxel. `floor` keeps flat regions from counting."""
-    _, _, variance_a, variance_b, covariance = _local_moments(a, b, window, 3)
-    return covariance**2 / ((variance_a * variance_b).clamp(min=0) + floor)
-
-
-def lncc_and_lcc_maps(a: Tensor, b: Tensor, window: int = 9, floor: float = 1e-7) -> tuple[Tensor, Tensor]:
-    """Both for the price of one."""
-    mean_a, mean_b, variance_a, variance_b, covariance = _local_moments(a, b, window, 3)
-    lcc = (covariance + mean_a * mean_b) ** 2 / ((variance_a + mean_a**2) * (variance_b + mean_b**2) + floor)
-    return covariance**2 / ((variance_a * variance_b).clamp(min=0) + floor), lcc
+    return LocalMoments(a, b, window).lncc(floor)
 
 
 def lcc_map(a: Tensor, b: Tensor, window: int = 9, floor: float = 1e-7) -> Tensor:
-    """Local cross-correlation: like `lncc_map`, but the local means are not taken out."""
-    return box_mean(a * b, window) ** 2 / (box_mean(a * a, window) * box_mean(b * b, window) + floor)
+    return LocalMoments(a, b, window).lcc(floor)
 
 
 def ssim_map(
     a: Tensor, b: Tensor, window: int = 11, dimensions: int = 3, floors: tuple[float, float] = (0.01, 0.03)
 ) -> Tensor:
-    mean_a, mean_b, variance_a, variance_b, covariance = _local_moments(a, b, window, dimensions)
-    brightness = (2 * mean_a * mean_b + floors[0] ** 2) / (mean_a**2 + mean_b**2 + floors[0] ** 2)
-    return brightness * (2 * covariance + floors[1] ** 2) / (variance_a + variance_b + floors[1] ** 2)
+    return LocalMoments(a, b, window, dimensions).ssim(floors)
 
 
 def correlation(a: Tensor, b: Tensor) -> Tensor:

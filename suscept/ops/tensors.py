@@ -29,6 +29,11 @@ def pad_to(tensor: Tensor, shape: Sequence[int]) -> Tensor:
     return torch.nn.functional.pad(tensor, padding) if any(padding) else tensor
 
 
+def edges_repeated(tensor: Tensor, axis: int, before: int, after: int) -> Tensor:
+    first, last = tensor.narrow(axis, 0, 1), tensor.narrow(axis, -1, 1)
+    return torch.cat([*[first] * before, tensor, *[last] * after], dim=axis)
+
+
 def crop_to(tensor: Tensor, shape: Sequence[int]) -> Tensor:
     """Undoes `pad_to`."""
     return tensor[(slice(None),) * (tensor.ndim - len(shape)) + tuple(slice(size) for size in shape)]

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from suscept.ops.filters import gaussian, resize
 from suscept.ops.tensors import percentile, to_array, to_tensor
+from suscept.volume import coarser_shape
 
 _WORKING_MM = 2.0
 _CORE_MM = 16.0
@@ -34,7 +35,7 @@ def brain_mask(
     whole = magnitude if magnitude is not None else coherence
     assert whole is not None
     own = np.array(whole.shape)
-    shape = np.clip(np.round(own * spacing / _WORKING_MM), np.minimum(own, 16), own).astype(int).tolist()
+    shape = coarser_shape(own, spacing, _WORKING_MM, fewest=16)
     step = spacing * own / shape
     tissue = torch.ones(shape, dtype=torch.bool, device=whole.device)
     loose = tissue.clone()

@@ -14,7 +14,7 @@ from suscept.io.itk import RAS_TO_LPS, to_itk
 from suscept.ops.filters import resize
 from suscept.ops.tensors import to_array, to_tensor
 from suscept.simulate.shapes import rotation
-from suscept.volume import AxisOrder, Volume
+from suscept.volume import AxisOrder, Volume, coarser_shape
 
 _SAMPLES = 20_000
 _HEAD_RADIUS_MM = 60
@@ -61,10 +61,10 @@ def _in_radii(volume: Volume) -> Volume:
 def shrunk(volume: Volume, millimetres: float) -> Volume:
     """The same field of view in voxels no finer than asked, with the brightest half percent clipped."""
     own = np.array(volume.shape)
-    shape = np.clip(np.round(own * volume.spacing / millimetres), np.minimum(own, 8), own).astype(int)
+    shape = coarser_shape(own, volume.spacing, millimetres)
     scale = np.diag([*own / shape, 1])
     scale[:3, 3] = (own / shape - 1) / 2
-    array = to_array(resize(to_tensor(volume.array), shape.tolist()))
+    array = to_array(resize(to_tensor(volume.array), shape))
     ceiling = np.percentile(array[array > array.min()], 99.5) if np.ptp(array) else array.max()
     return Volume(np.minimum(array, ceiling), volume.affine @ scale, name=volume.name)
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from suscept.ops.filters import central_difference, gaussian, resize
 from suscept.ops.sampling import sample, voxel_grid
 from suscept.ops.similarity import correlation, ssim_map
+from suscept.volume import coarser_shape
 
 Partner = Literal["mse", "cc"]
 _LEAST_JACOBIAN = 0.03
@@ -28,8 +29,7 @@ class Problem:
     regions: Tensor | None = None
 
     def shape_at(self, millimetres: float) -> list[int]:
-        own = np.array(self.fixed.shape)
-        return np.clip(np.round(own * self.spacing / millimetres), np.minimum(own, 8), own).astype(int).tolist()
+        return coarser_shape(self.fixed.shape, self.spacing, millimetres)
 
 
 def blended_loss(a: Tensor, b: Tensor, alpha: float, partner: str, window: int = 11, dimensions: int = 3) -> Tensor:
