@@ -68,7 +68,7 @@ class Volume:
 
     def header(self) -> "Volume":
         """The grid alone, which takes no memory."""
-        return replace(self, array=np.broadcast_to(np.float32(0), self.shape))
+        return replace(self, array=placeholder(self.shape))
 
     def frame(self, index: int) -> "Volume":
         return replace(self, array=self.array[..., index]) if self.array.ndim > 3 else self
@@ -213,12 +213,17 @@ class AxisOrder:
         return replace(volume, array=array, affine=affine)
 
 
+def placeholder(shape: Any) -> np.ndarray:
+    """An array of zeros that takes no memory."""
+    return np.broadcast_to(np.float32(0), tuple(int(size) for size in shape))
+
+
 def centred_grid(shape: Any, spacing: Any, centre: Any = (0, 0, 0), directions: np.ndarray | None = None) -> Volume:
     """An empty volume about a point in RAS millimetres. It takes no memory."""
     affine = np.eye(4)
     affine[:3, :3] = (np.eye(3) if directions is None else directions) * np.asarray(spacing, float)
     affine[:3, 3] = np.asarray(centre) - affine[:3, :3] @ ((np.asarray(shape) - 1) / 2)
-    return Volume(np.broadcast_to(np.float32(0), tuple(int(size) for size in shape)), affine)
+    return Volume(placeholder(shape), affine)
 
 
 def coarser_shape(shape: Any, spacing: Any, millimetres: Any, fewest: int = 8) -> list[int]:

@@ -79,6 +79,34 @@ def test_a_doubtful_orientation_is_reported(tmp_path, qform, sform, phrase):
     assert warned(suscept.load(tmp_path / "x.nii"), phrase)
 
 
+def test_a_broken_qform_beside_a_sound_sform_is_only_a_doubt(tmp_path):
+    image = nib.Nifti1Image(VALUES, OBLIQUE.affine)
+    image.header["qform_code"], image.header["quatern_b"] = 1, 3
+    nib.save(image, tmp_path / "x.nii")
+    assert_is_oblique(suscept.load(tmp_path / "x.nii"))
+    assert warned(suscept.load(tmp_path / "x.nii"), "sform was used")
+
+
+@pytest.mark.parametrize("suffix", ["nii.gz", "hdr"])
+def test_a_voxel_size_of_zero_is_not_taken_for_one(tmp_path, suffix):
+    image = (nib.Nifti1Pair if suffix == "hdr" else nib.Nifti1Image)(VALUES, None)
+    image.header["pixdim"][3] = 0
+    nib.save(image, tmp_path / f"x.{suffix}")
+    with pytest.raises(InputError, match="no voxel size"):
+        suscept.load(tmp_path / f"x.{suffix}")
+
+
+@pytest.mark.parametrize("shape", [(40, 40, 40), (40, 40, 10, 4)])
+def test_one_flipped_bit_in_a_compressed_file_is_noticed(tmp_path, shape):
+    path = tmp_path / "x.nii.gz"
+    suscept.save(Volume(np.random.default_rng(0).random(shape, "f"), np.eye(4)), path)
+    sound = path.read_bytes()
+    for place in range(20_000, len(sound), 20_000):
+        path.write_bytes(sound[:place] + bytes([sound[place] ^ 4]) + sound[place + 1 :])
+        with pytest.raises(InputError, match="damaged"):
+            suscept.load(path)
+
+
 def test_grids_that_differ_by_rounding_are_one_and_others_are_resampled():
     assert (
         not Volume(VALUES, OBLIQUE.affine + 1e-5 * np.tri(4, k=3) * [[1], [1], [1], [0]]).matched_to(OBLIQUE).warnings
@@ -138,6 +166,27 @@ def test_dicom_without_suffixes_among_strays_and_other_series(data, tmp_path):
     choices = [suscept.load(line.split()[0]) for line in str(refusal.value).splitlines()[1:]]
     by_direction = {volume.metadata["PhaseEncodingDirection"]: volume for volume in choices}
     assert np.array_equal(by_direction["j"].array, suscept.load(case / "plus.nii.gz").array)
+
+
+def test_one_faulty_dicom_series_does_not_spoil_its_study(data, tmp_path):
+    shutil.copytree(data / "qsm" / "siemens-phasediff" / "dicom-phase", tmp_path / "faulty")
+    shutil.copytree(data / "epi" / "nih-appa" / "dicom_plus", tmp_path / "whole")
+    sorted(path for path in (tmp_path / "faulty").rglob("*") if path.is_file())[7].unlink()
+    whole, faulty = (open_series(tmp_path / name).header for name in ("whole", "faulty"))
+    assert not suscept.load(f"{tmp_path}@{whole.metadata['SeriesNumber']:.0f}").warnings
+    with pytest.raises(InputError, match="slices missing"):
+        suscept.load(f"{tmp_path}@{faulty.metadata['SeriesNumber']:.0f}")
+
+
+def test_a_series_lost_to_a_truncated_dicom_file_is_told(data, tmp_path):
+    shutil.copytree(data / "qsm" / "siemens-phasediff" / "dicom-phase", tmp_path / "faulty")
+    last = max(path for path in (tmp_path / "faulty").rglob("*") if path.is_file())
+    last.chmod(0o644)
+    last.write_bytes(last.read_bytes()[:-2000])
+    with pytest.raises(InputError, match=r"cannot be converted .FileSize"):
+        suscept.load(tmp_path)
+    shutil.copytree(data / "epi" / "nih-appa" / "dicom_plus", tmp_path / "whole")
+    assert any("incomplete" in warning for warning in suscept.load(tmp_path).warnings)
 
 
 def test_a_dicom_series_with_a_slice_missing_is_refused(data, tmp_path, refusal):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from suscept.errors import InputError
-from suscept.io.series import Series, placeholder
+from suscept.io.series import Series
 from suscept.limits import check_size, require_memory
-from suscept.volume import Volume
+from suscept.volume import Volume, placeholder
 
 SUFFIXES = (".nrrd", ".nhdr", ".mha", ".mhd")
 RAS_TO_LPS = np.diag([-1.0, -1, 1, 1])

@@ -4,9 +4,11 @@ import json
 import logging
 import math
 import warnings
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from io import BytesIO
 from itertools import chain
 from pathlib import Path
@@ -16,10 +18,10 @@ import nibabel as nib
 import numpy as np
 
 from suscept.errors import InputError
-from suscept.io.series import Series, placeholder
+from suscept.io.series import Series
 from suscept.io.sidecar import acquisition_facts
 from suscept.limits import check_size, require_memory
-from suscept.volume import Volume
+from suscept.volume import Volume, placeholder
 
 SUFFIXES = (".nii", ".nii.gz", ".hdr", ".img", ".img.gz", ".mgz", ".mgh")
 _MILLIMETRES = {1: 1000.0, 3: 0.001}
@@ -64,29 +66,58 @@ def open_nifti(path: Path) -> Series:
         if math.prod(sizes) * data_type.itemsize > room:
             raise InputError(f"{path} is truncated: its header promises more than it holds. Copy or export it again.")
         affine, notes = _orientation(image, str(path))
-        # Reshaping nibabel's own proxy would reopen the file for each volume, and unpack all before it again.
         layout = (*shape, frames), data_type, image.dataobj.offset, image.dataobj.slope, image.dataobj.inter
-        volumes = nib.arrayproxy.ArrayProxy(stored, layout, mmap=False, keep_file_open=True)
         metadata = _metadata(image) | _own_notes(image.header, str(path))
+    return Series(Volume(placeholder(shape), affine, metadata, str(path), notes), frames, _Reader(stored, layout))
 
-    def read(index: int) -> np.ndarray:
-        require_memory(16.0 * math.prod(shape), str(path))
-        with _reading(path):
-            return np.array(volumes[..., index], np.complex64 if data_type.kind == "c" else np.float32)
 
-    return Series(Volume(placeholder(shape), affine, metadata, str(path), notes), frames, read)
+class _Reader:
+    """Keeps the file open between volumes: reopening it would unpack all before each volume again."""
+
+    def __init__(self, path: Path, layout: tuple) -> None:
+        self._path, self._layout = path, layout
+
+    @cached_property
+    def _file(self) -> Any:
+        opener = nib.openers.ImageOpener(str(self._path))
+        weakref.finalize(self, opener.close)
+        return opener.fobj
+
+    def __call__(self, index: int) -> np.ndarray:
+        (*shape, frames), data_type = self._layout[:2]
+        require_memory(16.0 * math.prod(shape), str(self._path))
+        with _reading(self._path):
+            values = nib.arrayproxy.ArrayProxy(self._file, self._layout, mmap=False)[..., index]
+            if index == frames - 1:
+                # Only at its very end does gzip check its sum, and nibabel stops short of that.
+                while self._file.read(2**20):
+                    pass
+            return np.array(values, np.complex64 if data_type.kind == "c" else np.float32)
 
 
 def _orientation(image: Any, name: str) -> tuple[np.ndarray, tuple[str, ...]]:
     header, affine = image.header, np.array(image.affine, float)
-    assumed = f"{name} has no orientation. It was taken as axial, with the first axis pointing left."
-    if isinstance(header, nib.Nifti1Header):
-        (sform, has_sform), (qform, has_qform) = header.get_sform(coded=True), header.get_qform(coded=True)
+    is_nifti = isinstance(header, nib.Nifti1Header)
+    if is_nifti:
         affine[:3] *= _MILLIMETRES.get(int(header["xyzt_units"]) & 7, 1)
-        if has_sform and has_qform and not np.allclose(sform, qform, atol=0.05):
-            return affine, (f"The qform and sform of {name} disagree. The sform was used.",)
-        return affine, () if has_sform or has_qform else (assumed,)
-    return affine, (assumed,) if isinstance(header, nib.AnalyzeHeader) else ()
+    if is_nifti and header["sform_code"]:
+        return affine, () if _forms_agree(header) else (f"The qform and sform of {name} disagree. The sform was used.",)
+    if not isinstance(header, nib.AnalyzeHeader):
+        return affine, ()
+    # On loading, nibabel turns a voxel size of zero into one.
+    with nib.openers.ImageOpener(image.file_map.get("header", image.file_map["image"]).filename) as file:
+        unmended = type(header).from_fileobj(file, check=False)
+    if not unmended["pixdim"][1 : 1 + min(len(image.shape), 3)].all():
+        raise InputError(f"{name} states no voxel size. Export it again, or mend pixdim in its header.")
+    assumed = f"{name} has no orientation. It was taken as axial, with the first axis pointing left."
+    return affine, () if is_nifti and header["qform_code"] else (assumed,)
+
+
+def _forms_agree(header: Any) -> bool:
+    try:
+        return not header["qform_code"] or np.allclose(header.get_sform(), header.get_qform(), atol=0.05)
+    except ValueError:  # its quaternion is no rotation
+        return False
 
 
 def _metadata(image: Any) -> dict[str, Any]:

@@ -39,7 +39,3 @@ class Series:
         for place, index in enumerate(frames):
             array[..., place] = self.read(index) if place else first
         return replace(self.header, array=array)
-
-
-def placeholder(shape: Sequence[int]) -> np.ndarray:
-    return np.broadcast_to(np.float32(0), tuple(shape))
