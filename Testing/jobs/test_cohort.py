@@ -1,18 +1,21 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
 import threading
 import time
+from dataclasses import replace
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from distributed import Client
 
 import suscept
 from support import command, relative_error, run, small_pair, small_scan, write
-from suscept.jobs.cohort.batch import Batch, plan, run_batch
+from suscept.jobs.cohort.batch import Batch, _client, _performed, plan, run_batch
 from suscept.jobs.cohort.summary import outliers, paired_tests, read_summary
 
 
@@ -147,6 +150,21 @@ def test_outliers_and_paired_tests():
     groups = {("epi", "figure"): {"one": first, "other": second}}
     assert [row["scan"] for row in outliers(groups)] == ["f"]
     assert paired_tests(groups)[0]["t"] == pytest.approx(1 / (0.1 / np.sqrt(3)))
+
+
+def test_a_run_that_kills_its_worker_does_not_take_its_queue_with_it(tmp_path):
+    class Fatal:
+        @property
+        def device(self):
+            os._exit(1)
+
+    for number in range(3):
+        add_pair(tmp_path / "study", f"sub-{number}")
+    first, *others = plan(Batch(study=tmp_path / "study", output=tmp_path / "out", report=False))
+    batch = Batch(study=tmp_path / "study", output=tmp_path / "out", workers=1, threads=1)
+    with dask.config.set({"distributed.scheduler.allowed-failures": 0}), _client(batch, 3) as (client, _):
+        rows = list(_performed(client, [replace(first, request=Fatal()), *others]))
+    assert {row["subject"]: row["status"] for row in rows} == {"sub-0": "failed", "sub-1": "done", "sub-2": "done"}
 
 
 def test_a_worker_killed_midway_loses_no_result(tmp_path):

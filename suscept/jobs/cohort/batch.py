@@ -145,18 +145,27 @@ def _client(batch: Batch, runs: int) -> Iterator[tuple[Any, int | None]]:
 
 def _performed(client: Any, tasks: Iterable[Task]) -> Iterator[Row]:
     """Only a few runs wait in the scheduler at a time, so the driver's memory does not grow with the study."""
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
     waiting, room = as_completed(), 0
     running: dict[str, Task] = {}
+    suspects: list[Task] = []
 
-    def finished() -> Row:
+    def submit(task: Task) -> None:
+        future = client.submit(perform, task, pure=False)
+        running[future.key] = task
+        waiting.add(future)
+
+    def finished(*, alone: bool = False) -> Iterator[Row]:
         future = next(waiting)
         task = running.pop(future.key)
         try:
-            return future.result()
+            yield future.result()
         except Exception as error:
-            return failure(task, f"Its worker was lost or could not start it: {error}")
+            if isinstance(error, KilledWorker) and not alone:
+                suspects.append(task)
+            else:
+                yield failure(task, f"Its worker was lost or could not start it: {error}")
 
     for task in tasks:
         if task.request is None:
@@ -165,9 +174,11 @@ def _performed(client: Any, tasks: Iterable[Task]) -> Iterator[Row]:
         if len(running) >= room:
             room = _QUEUED_PER_WORKER * max(sum(client.nthreads().values()), 2)
         while len(running) >= room:
-            yield finished()
-        future = client.submit(perform, task, pure=False)
-        running[future.key] = task
-        waiting.add(future)
+            yield from finished()
+        submit(task)
     while running:
-        yield finished()
+        yield from finished()
+    # Dask blames a worker's death on every run in its queue, so each of those gets a try of its own.
+    for task in suspects:
+        submit(task)
+        yield from finished(alone=True)

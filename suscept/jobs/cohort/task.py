@@ -1,7 +1,9 @@
 """One run of a cohort, as a worker does it. Only paths and a row of figures cross the network."""
 
+import ctypes
 import json
 import os
+import platform
 import re
 import shutil
 import tempfile
@@ -21,6 +23,8 @@ from suscept.jobs.run import run
 from suscept.measure.display import centre_of
 from suscept.version import VERSION
 
+# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes, at the values that glibc reaches when left alone.
+_GLIBC_THRESHOLDS = {-1: 2**26, -3: 2**25}
 _DERIVATIVES = {
     "epi": {"field_hz": "fieldmap", "corrected": "epi"},
     "qsm": {"chi": "Chimap", "mask": "mask", "r2star": "R2starmap", "swi": "swi", "minip": "minIP"},
@@ -44,6 +48,7 @@ class Task:
 def perform(task: Task) -> Row:
     """Never raises for one subject's fault: the row says what went wrong."""
     assert task.request is not None
+    _reuse_freed_memory()
     try:
         with _share_of_machine(task.request.device, task.threads) as device:
             result, fresh = _finished(replace(task.request, device=device))
@@ -62,6 +67,13 @@ def perform(task: Task) -> Row:
 
 def failure(task: Task, cause: str) -> Row:
     return task.row | {"status": "failed", "cause": cause, "result": "", "thumbnail": ""}
+
+
+def _reuse_freed_memory() -> None:
+    """Dask tells glibc to hand back all it frees, so each array is paged in anew. That doubles the time of a run."""
+    if platform.libc_ver()[0] == "glibc":
+        for setting, size in _GLIBC_THRESHOLDS.items():
+            ctypes.CDLL(None).mallopt(setting, size)
 
 
 @contextmanager
