@@ -9,6 +9,7 @@ import numpy as np
 import torch
 
 from suscept import progress
+from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.epi.pair import Encoding, checked_readout_time, readout_time, reference_volume
 from suscept.epi.unwarp import unwarp
 from suscept.errors import InputError
@@ -21,7 +22,7 @@ from suscept.ops.similarity import correlation
 from suscept.ops.tensors import to_array, to_tensor
 from suscept.volume import AxisOrder, Volume
 
-_HERTZ_PER_UNIT = {"hz": 1.0, "rad/s": 1 / (2 * math.pi), "t": 42.577478e6}
+_HERTZ_PER_UNIT = {"hz": 1.0, "rad/s": 1 / (2 * math.pi), "t": 1e6 * HZ_PER_PPM_PER_TESLA}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from suscept.learning.settings import require
+from suscept.learning.settings import require_widths
 from suscept.learning.unet import FlowUNet
 from suscept.ops.filters import central_difference
 from suscept.ops.sampling import sample_batch, voxel_grid
@@ -23,7 +23,7 @@ class EpiNetwork:
     widths: tuple[int, ...] = (16, 32, 8)
 
     def __post_init__(self) -> None:
-        require(len(self.widths) == 3 and all(0 < w <= 1024 for w in self.widths), "network: give three widths.")
+        require_widths(self.widths)
 
     def build(self) -> nn.Module:
         return FlowUNet(

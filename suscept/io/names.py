@@ -1,14 +1,13 @@
 """The names of labels: CSV, TSV, Slicer colour tables, FreeSurfer look-up tables, JSON and `.seg.nrrd`."""
 
 import csv
-import json
 import re
 from pathlib import Path
 from typing import Any
 
 from suscept.errors import InputError
 from suscept.io.images import open_series
-from suscept.io.text import number, read_text
+from suscept.io.text import number, parse_json, read_text
 from suscept.volume import Volume
 
 _VALUE_TITLES = ("labelvalue", "index", "value", "id", "labelid", "number", "no", "label")
@@ -47,13 +46,7 @@ def _whole(value: Any) -> int | None:
 
 
 def _from_json(text: str, path: Path) -> list[tuple[int, str]]:
-    try:
-        table = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path} is not valid JSON: {error}. Use straight double quotes, and no trailing comma."
-        ) from None
-    values = None
+    table, values = parse_json(text, path), None
     if isinstance(table, dict):
         by_key = {key.lower(): item for key, item in table.items()}
         table, values = by_key.get("labels", by_key.get("names", table)), by_key.get("i")

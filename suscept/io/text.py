@@ -60,14 +60,17 @@ def _encoding(data: bytes, words_matter: bool) -> str:
     return "utf-8"
 
 
-def read_json(path: Path, *, words_matter: bool = True) -> dict[str, Any]:
-    text = read_text(path, words_matter=words_matter)
+def parse_json(text: str, path: Path) -> Any:
     try:
-        table = json.loads(text)
+        return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid JSON: {error}. Use straight double quotes, decimal points and no trailing comma."
         ) from None
+
+
+def read_json(path: Path, *, words_matter: bool = True) -> dict[str, Any]:
+    table = parse_json(read_text(path, words_matter=words_matter), path)
     if not isinstance(table, dict):
         raise InputError(f"{path} must hold one JSON object, in braces.")
     return table

@@ -50,3 +50,7 @@ def _converted(hint: Any, value: Any, where: str) -> Any:
 def require(condition: bool, message: str) -> None:
     if not condition:
         raise InputError(message)
+
+
+def require_widths(widths: tuple[int, ...]) -> None:
+    require(len(widths) == 3 and all(0 < width <= 1024 for width in widths), "network: give three widths.")

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from suscept import progress
+from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.epi.correction import correct_epi
 from suscept.epi.line import cumulative_share
 from suscept.lessons.frames import Frame, Picture
 from suscept.lessons.stage import stage
 from suscept.measure.charts import Chart, Curve
 from suscept.measure.display import Look
-from suscept.ops.dipole import HZ_PER_PPM_PER_TESLA
 from suscept.ops.tensors import percentile, to_array, to_tensor
 from suscept.simulate import contrast
 from suscept.simulate.anatomy import Pose

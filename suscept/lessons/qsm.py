@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from suscept import progress
+from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.lessons.frames import Frame, Picture
 from suscept.lessons.stage import stage
 from suscept.measure.charts import Chart, Curve
@@ -17,7 +18,7 @@ from suscept.measure.kspace import kspace
 from suscept.measure.regions import Segment
 from suscept.measure.statistics import measure
 from suscept.methods import find_method
-from suscept.ops.dipole import HZ_PER_PPM_PER_TESLA, dipole_field
+from suscept.ops.dipole import dipole_field
 from suscept.ops.sampling import sample, voxel_grid
 from suscept.ops.tensors import to_array, to_tensor
 from suscept.qsm.background import eroded, vsharp

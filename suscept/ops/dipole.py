@@ -12,7 +12,6 @@ from torch import Tensor
 
 from suscept.ops.tensors import crop_to
 
-HZ_PER_PPM_PER_TESLA = 42.577478
 _AXES = (-3, -2, -1)
 
 

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from suscept import progress
+from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.errors import InputError
 from suscept.methods import Method
 from suscept.ops.filters import gaussian
@@ -16,7 +17,7 @@ from suscept.outcome import Step
 from suscept.qsm.echoes import relaxation_rate, total_field
 from suscept.qsm.masking import brain_mask, phase_coherence
 from suscept.qsm.problem import Field
-from suscept.qsm.scan import MEGAHERTZ_PER_TESLA, Scan
+from suscept.qsm.scan import Scan
 from suscept.qsm.unwrapping import wrapped
 from suscept.qsm.venography import minimum_projection, susceptibility_weighted
 from suscept.volume import AxisOrder, Volume, bounding_box
@@ -95,7 +96,7 @@ def prepare_fields(
             )
             exact = unwrap.name == "exact"
             hertz, weight = total_field(signal[inner], strength, scan.echo_times, inside, grid.spacing, unwrap, exact)
-            total = replace(total, values=hertz / (MEGAHERTZ_PER_TESLA * scan.tesla), weight=weight)
+            total = replace(total, values=hertz / (HZ_PER_PPM_PER_TESLA * scan.tesla), weight=weight)
         fit = "weighted fit with a smooth phase offset" if len(signal) > 1 else "single echo"
         steps += [Step("Unwrapping", unwrap.name), Step("Echo combination", fit)]
         images["phase"] = fields.stored(wrapped(signal[-1]), "rad")
@@ -106,7 +107,7 @@ def prepare_fields(
             local = background(total, options=options)
             steps.append(Step("Background removal", background.name, options))
     if start == "phase" and magnitude is not None and combined is not None:
-        radians = 2 * np.pi * MEGAHERTZ_PER_TESLA * scan.tesla * scan.echo_times[-1]
+        radians = 2 * np.pi * HZ_PER_PPM_PER_TESLA * scan.tesla * scan.echo_times[-1]
         weighted = combined * unit
         weighted[box] = susceptibility_weighted(weighted[box], local.values * radians, local.mask, grid.spacing)
         images["swi"] = fields.stored(weighted, "a.u.")

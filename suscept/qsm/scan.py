@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.errors import InputError
 from suscept.io.images import Source, load_single, open_all
 from suscept.qsm.parts import Parts, echoes_of, find_parts
@@ -16,7 +17,6 @@ from suscept.volume import Volume
 
 STARTS = ("phase", "total-field", "local-field")
 UNITS = ("ppm", "hz", "rad")
-MEGAHERTZ_PER_TESLA = 42.577478
 _ECHO_MS = (0.3, 300)
 _LARGEST_SPREAD_PPM = {"total-field": 8.0, "local-field": 0.3}
 _SMALLEST_SPREAD_PPM = 1e-5
@@ -214,7 +214,7 @@ def _milliseconds(times: Sequence[float], where: str, notes: list[str]) -> list[
 def _tesla(image: Volume, stated: Acquisition) -> float:
     nominal = image.metadata.get("MagneticFieldStrength", 0)
     # The carrier frequency is exact: a Siemens "3 T" magnet is 2.89 T.
-    exact = image.metadata.get("ImagingFrequency", 0) / MEGAHERTZ_PER_TESLA
+    exact = image.metadata.get("ImagingFrequency", 0) / HZ_PER_PPM_PER_TESLA
     read = exact if exact and (not nominal or abs(exact / nominal - 1) < 0.1) else nominal
     tesla = read if stated.field_strength is None else stated.field_strength
     if not tesla and stated.field_strength is None:
@@ -239,7 +239,7 @@ def _read_field(inputs: Sequence[Source], magnitude: Sequence[Source], stated: A
     facts: dict[str, Any] = {"units": units}
     if units != "ppm":
         facts["field_strength_tesla"] = _tesla(image, stated)
-        values = values / (MEGAHERTZ_PER_TESLA * facts["field_strength_tesla"])
+        values = values / (HZ_PER_PPM_PER_TESLA * facts["field_strength_tesla"])
     if units == "rad":
         (seconds,) = _echo_times([image], stated, notes)
         values, facts["echo_times_ms"] = values / (2 * math.pi * seconds), [1000 * seconds]

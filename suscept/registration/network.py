@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from suscept import progress
 from suscept.learning.models import load_model
-from suscept.learning.settings import require
+from suscept.learning.settings import require, require_widths
 from suscept.learning.tiling import tiled
 from suscept.learning.unet import FlowUNet
 from suscept.methods import method
@@ -27,7 +27,7 @@ class RegistrationNetwork:
     widths: tuple[int, ...] = (16, 32, 8)
 
     def __post_init__(self) -> None:
-        require(len(self.widths) == 3 and all(0 < w <= 1024 for w in self.widths), "network: give three widths.")
+        require_widths(self.widths)
         require(0.3 <= self.voxel_mm <= 10, "network: voxel_mm must be from 0.3 to 10.")
 
     def build(self) -> nn.Module:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from suscept.ops.dipole import HZ_PER_PPM_PER_TESLA
+from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.ops.filters import resize
 from suscept.ops.tensors import percentile, to_array
 from suscept.simulate import contrast

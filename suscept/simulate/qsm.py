@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from suscept.ops.dipole import HZ_PER_PPM_PER_TESLA, dipole_field, magnetisation_field
+from suscept.constants import HZ_PER_PPM_PER_TESLA
+from suscept.ops.dipole import dipole_field, magnetisation_field
 from suscept.ops.filters import resize
 from suscept.ops.tensors import to_array, to_tensor
 from suscept.simulate import contrast, labels
