@@ -107,6 +107,19 @@ def test_one_flipped_bit_in_a_compressed_file_is_noticed(tmp_path, shape):
             suscept.load(path)
 
 
+@pytest.mark.parametrize("suffix", ["nrrd", "mha", "mhd"])
+def test_one_flipped_bit_in_a_compressed_itk_file_is_noticed(tmp_path, suffix):
+    noise = OBLIQUE.like(np.random.default_rng(0).random((20, 20, 20), "f"))
+    sitk.WriteImage(to_itk(noise), tmp_path / f"x.{suffix}", True)
+    assert np.array_equal(suscept.load(tmp_path / f"x.{suffix}").array, noise.array)
+    packed = max(tmp_path.iterdir(), key=lambda path: path.stat().st_size)
+    content = bytearray(packed.read_bytes())
+    content[9000] ^= 4
+    packed.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        suscept.load(tmp_path / f"x.{suffix}")
+
+
 def test_grids_that_differ_by_rounding_are_one_and_others_are_resampled():
     assert (
         not Volume(VALUES, OBLIQUE.affine + 1e-5 * np.tri(4, k=3) * [[1], [1], [1], [0]]).matched_to(OBLIQUE).warnings

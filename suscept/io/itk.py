@@ -1,6 +1,9 @@
 """NRRD and MetaImage files, and the crossing to SimpleITK."""
 
 import math
+import os
+import re
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from suscept.volume import Volume, placeholder
 
 SUFFIXES = (".nrrd", ".nhdr", ".mha", ".mhd")
 RAS_TO_LPS = np.diag([-1.0, -1, 1, 1])
+_ZLIB_OR_GZIP = 47
 
 
 def open_itk(path: Path) -> Series:
@@ -41,8 +45,10 @@ def open_itk(path: Path) -> Series:
         if not cache:
             require_memory(16.0 * math.prod(shape) * frames, str(path))
             try:
+                if path.suffix.lower() in (".mha", ".mhd"):
+                    _check_packed_metaimage(path)
                 array = sitk.GetArrayFromImage(reader.Execute())
-            except RuntimeError:
+            except (RuntimeError, OSError, zlib.error):
                 raise damaged from None
             if array.ndim > reader.GetDimension():
                 array = np.moveaxis(array, -1, 0)
@@ -50,6 +56,17 @@ def open_itk(path: Path) -> Series:
         return cache[0][..., index].astype(np.complex64 if is_complex else np.float32)
 
     return Series(Volume(placeholder(shape), _affine(reader), {"NrrdFields": fields}, str(path), notes), frames, read)
+
+
+def _check_packed_metaimage(path: Path) -> None:
+    """ITK prints that it could not unpack one, and then hands over what it got."""
+    with path.open("rb") as file:
+        match = re.search(rb"(?is)CompressedData *= *True.*?ElementDataFile *= *([^\r\n]*)\r?\n", file.read(2**16))
+    name = os.fsdecode(match[1]).strip() if match else ""
+    if match and name.upper() == "LOCAL":
+        zlib.decompress(path.read_bytes()[match.end() :], _ZLIB_OR_GZIP)
+    elif match and (path.parent / name).is_file():
+        zlib.decompress((path.parent / name).read_bytes(), _ZLIB_OR_GZIP)
 
 
 def _affine(image: Any) -> np.ndarray:
