@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import TypeVar
@@ -32,28 +33,42 @@ def choose_device(name: str = "auto") -> tuple[torch.device, list[str]]:
 
 @cache
 def _trial(name: str) -> str:
-    """A driver can be present while the build has no kernels for the card."""
+    """A driver can be present while the build has no kernels for the card, or kernels that are silently wrong."""
     try:
-        block = torch.ones(1, 1, 4, 4, 4, device=name)
-        float(torch.fft.rfftn(torch.nn.functional.conv3d(block, block), dim=(2, 3, 4)).abs().sum())
+        agrees = torch.allclose(_trial_sum(torch.device(name)).cpu(), _trial_sum(torch.device("cpu")), atol=0.02)
     except (RuntimeError, AssertionError, TypeError) as error:
-        return str(error).splitlines()[0][:120].rstrip(".")
-    return ""
+        return _first_line(error)[:120].rstrip(".")
+    return "" if agrees else "it gives other results than the CPU; a newer PyTorch may help"
+
+
+def _trial_sum(device: torch.device) -> torch.Tensor:
+    """Inverse real FFTs, and writing into strided views, have both been wrong on Apple GPUs."""
+    block = torch.arange(480.0, device=device).sin().reshape(1, 1, 6, 8, 10)
+    values = torch.nn.functional.conv3d(block, block[..., :3, :3, :3] / 9, padding=1)[0, 0]
+    values = torch.fft.irfftn(torch.fft.rfftn(values), values.shape)
+    values[:, 1:, 1:].addcmul_(block[0, 0, :, :-1, :-1], block[0, 0, :, 1:, :-1])
+    return values.flatten()[7:].index_select(0, torch.arange(400, device=device, dtype=torch.int32))
+
+
+def _first_line(error: Exception) -> str:
+    return (str(error).splitlines() or [type(error).__name__])[0]
 
 
 def on_device(name: str, work: Callable[[torch.device], AnyOutcome]) -> AnyOutcome:
     """Run on the chosen device; if a GPU runs out of memory or lacks an operation, run again on the CPU."""
     device, notices = choose_device(name)
-    outcome = None
-    if device.type != "cpu":
+    outcome, kind = None, device.type
+    if kind != "cpu":
         try:
             outcome = work(device)
         except (RuntimeError, TypeError) as error:
-            cause = "ran out of memory" if "out of memory" in str(error) else f"failed ({str(error).splitlines()[0]})"
+            cause = "ran out of memory" if "out of memory" in str(error) else f"failed ({_first_line(error)})"
             notices.append(f"The device {device} {cause}, so the CPU was used.")
             device = torch.device("cpu")
         finally:
-            torch.cuda.empty_cache()
+            # After some faults every further call to CUDA fails too.
+            with suppress(RuntimeError):
+                (torch.cuda if kind == "cuda" else torch.mps).empty_cache()
     if outcome is None:
         try:
             outcome = work(device)

@@ -1,42 +1,81 @@
-"""No GPU is at hand. Fake tensors on another device show any step that would mix in a CPU tensor."""
+"""No GPU is at hand, so every method runs whole under a GPU's rules, and must give the CPU's result."""
 
 import numpy as np
 import pytest
 import torch
-from torch._subclasses import FakeTensorMode
 
+import suscept
+from pretend_gpu import GPU, PretendGpu
+from support import small_pair, small_scan
 from suscept import devices
-from suscept.epi.line import line
-from suscept.epi.problem import Problem
-from suscept.epi.unwarp import restore, unwarp
-from suscept.epi.variational import variational
+from suscept.methods import methods
 from suscept.outcome import Outcome
-from suscept.qsm.closed_form import l2, tkd
-from suscept.qsm.problem import Field
-from suscept.qsm.unwrapping import laplacian
 
-ELSEWHERE = torch.device("meta")
-SPACING = np.full(3, 6.0)
+TURNS = [(0, 0, 0), (25, 0, 0), (0, 25, 0), (-25, 0, 0), (0, -25, 0), (18, 18, 0)]
 
 
-def image():
-    return torch.empty(8, 8, 8, device=ELSEWHERE)
+def epi(**choices):
+    return suscept.correct_epi(small_pair(8.0).first, small_pair(8.0).second, **choices), "corrected"
 
 
-STEPS = {
-    "variational": lambda: variational(Problem(image(), image(), SPACING, 1, np.zeros(3)), motion="off").shift,
-    "line": lambda: line(Problem(image(), image(), SPACING, 1, np.zeros(3))).shift,
-    "restore": lambda: restore((image(), image()), (image(), image()), [unwarp(image(), image())] * 2),
-    "laplacian": lambda: laplacian(image(), image() > 0),
-    "tkd": lambda: tkd(Field(image(), image() > 0, image(), SPACING, np.eye(3)[2])).chi,
-    "l2": lambda: l2(Field(image(), image() > 0, image(), SPACING, np.eye(3)[2])).chi,
-}
+def qsm(orientations=1, **choices):
+    scans = [small_scan(8.0, head_degrees=turn) for turn in TURNS[:orientations]]
+    return suscept.reconstruct_qsm(*(s.phase for s in scans), magnitude=[s.magnitude for s in scans], **choices), "chi"
 
 
-@pytest.mark.parametrize("name", STEPS)
-def test_heavy_steps_stay_on_their_device(name):
-    with FakeTensorMode():
-        assert STEPS[name]().device == ELSEWHERE
+def fine_qsm(**choices):
+    """A block at 1 mm, which the networks need not resample and `pdf` halves."""
+    field = suscept.Volume(small_scan().total_field.array[8:28, 10:30, 10:26], np.eye(4))
+    return suscept.reconstruct_qsm(field, mask=field.like(np.ones(field.shape)), start="total-field", **choices), "chi"
+
+
+def register(**choices):
+    fixed, moving = (small_scan(8.0, head_degrees=turn) for turn in ((0, 0, 0), (6, 0, 0)))
+    return suscept.register(
+        fixed.magnitude.frame(0), moving.magnitude.frame(0), labels=moving.labels, **choices
+    ), "moved"
+
+
+RUNS = [
+    *((epi, {"method": name}) for name in ("variational", "line", "ts-net", "semi-supervised")),
+    (epi, {"t1": "the simulated one"}),
+    *((qsm, {"method": m.name, "orientations": m.orientations}) for m in methods("qsm") if not m.pretrained),
+    *((qsm, {"background": m.name, "unwrap": "laplacian", "method": "tkd"}) for m in methods("background")),
+    *((fine_qsm, {"method": name}) for name in ("dipole-net", "net-3d", "xyz-net")),
+    *((register, {"method": method.name}) for method in methods("register")),
+]
+
+
+@pytest.mark.parametrize(("run", "choices"), RUNS, ids=lambda value: getattr(value, "__name__", str(value)))
+def test_each_method_keeps_a_gpus_rules(monkeypatch, run, choices):
+    choices = choices | ({"t1": small_pair(8.0).t1} if "t1" in choices else {})
+    expected, image = run(**choices)
+    monkeypatch.setattr(devices, "choose_device", lambda name: (GPU, []))
+    with PretendGpu() as gpu:
+        result, _ = run(**choices)
+    assert result.device == "mps" and gpu.calls > 100
+    found, wanted = (getattr(outcome, image).array for outcome in (result, expected))
+    assert np.linalg.norm(found - wanted) < 0.01 * np.linalg.norm(wanted)
+
+
+@pytest.mark.parametrize("mistake", [lambda x: x + torch.ones(2), lambda x: x.numpy(), lambda x: x.double()])
+def test_the_rules_catch_what_a_gpu_would_refuse(mistake):
+    with PretendGpu(), pytest.raises(AssertionError):
+        mistake(torch.ones(2, device=GPU))
+
+
+def test_a_gpu_that_computes_wrongly_fails_its_trial():
+    class Faulty(PretendGpu):
+        def __torch_function__(self, function, types, arguments=(), keywords=None):
+            result = super().__torch_function__(function, types, arguments, keywords)
+            return result.mul_(0.9) if function is torch.fft.irfftn and hasattr(result, "on_gpu") else result
+
+    for gpu, chosen in ((PretendGpu(), "mps"), (Faulty(), "cpu")):
+        with gpu:
+            device, notices = devices.choose_device("mps")
+        devices._trial.cache_clear()
+        assert device.type == chosen
+    assert "other results than the CPU" in notices[0]
 
 
 def test_running_out_of_gpu_memory_falls_back_to_the_cpu(monkeypatch):

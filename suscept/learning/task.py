@@ -98,7 +98,8 @@ def forward(network: nn.Module, inputs: Tensor) -> Tensor:
     kind = inputs.device.type
     if not network.training or kind not in ("cpu", "cuda"):
         return network(inputs)
-    native = torch.cuda.is_bf16_supported() if kind == "cuda" else _cpu_has_bfloat16()
+    # torch.cuda.is_bf16_supported() also counts the slow emulation on older cards.
+    native = torch.cuda.get_device_capability(inputs.device)[0] >= 8 if kind == "cuda" else _cpu_has_bfloat16()
     with torch.autocast(kind, torch.bfloat16, enabled=native):
         return network(inputs).float()
 
