@@ -68,8 +68,11 @@ def comparison_charts(comparison: Comparison) -> list[Chart]:
 
 def histogram(maps: Mapping[str, Volume], region: Region) -> Chart:
     values = {name: valid_values(volume, region)[0] for name, volume in maps.items()}
-    edges = np.histogram_bin_edges(np.concatenate(list(values.values())), 24)
-    curves = [Curve(name, (edges[1:] + edges[:-1]) / 2, np.histogram(v, edges)[0]) for name, v in values.items()]
+    together = np.concatenate(list(values.values()))
+    edges = np.histogram_bin_edges(together, int(np.clip(2 * len(together) ** 0.4, 6, 32)))
+    curves = [
+        Curve(name, edges.repeat(2), np.pad(np.histogram(v, edges)[0].repeat(2), 1)) for name, v in values.items()
+    ]
     unit = next(iter(maps.values())).metadata.get("Units", "unknown")
     return Chart(f"Values in {region.name}", f"Value ({unit})", "Voxels", curves)
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, ListedColormap
 from scipy import ndimage
 
 from suscept.volume import Volume
@@ -19,6 +21,15 @@ class Look:
     colours: Colours = "gray"
     window: tuple[float, float] | None = None
     centre: float = 0.0
+
+    @property
+    def colour_map(self) -> Colormap:
+        """The middle of `berlin` is brown, which would make zero look positive, so that tint is taken out."""
+        colours = colormaps[self.colours](np.linspace(0, 1, 256))
+        if self.colours == "berlin":
+            fade = np.clip(1 - np.abs(np.linspace(-4, 4, 256)), 0, 1)[:, None]
+            colours[:, :3] = np.clip(colours[:, :3] - fade * colours[127:129, :3].mean(0), 0, 1)
+        return ListedColormap(colours)
 
     def limits(self, array: np.ndarray, within: np.ndarray | None = None) -> tuple[float, float]:
         """`within` is an image of the same shape that is bright where the values matter."""

@@ -36,10 +36,8 @@ class Context:
         self.say("")
         self._job: Job | None = None
         self._steps: deque[Steps] = deque()
-        self._stepper, self._refresher = qt.QTimer(), qt.QTimer()
+        self._stepper, self._refresher = qt.QTimer(), widgets.delayed(self.slot(refresh, clear=False))
         self._stepper.timeout.connect(self.slot(self._step, clear=False))
-        self._refresher.setSingleShot(True)
-        self._refresher.timeout.connect(self.slot(refresh, clear=False))
 
     @property
     def busy(self) -> bool:

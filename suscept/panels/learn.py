@@ -55,9 +55,7 @@ class Learn:
         self._body = widgets.column(self.text, *controls, self.number, self.table, buttons, self.bar)
         self.widget = widgets.column(self.lessons, self._body)
         self._body.hide()
-        self._slow = qt.QTimer()
-        self._slow.setSingleShot(True)
-        self._slow.timeout.connect(self.bar.show)
+        self._slow = widgets.delayed(self.bar.show)
 
     @property
     def computing(self) -> bool:

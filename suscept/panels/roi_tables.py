@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import qt
 import slicer
 import vtk
 
@@ -32,9 +31,7 @@ class RoiTableView:
         self._context, self._maps, self._rois = context, maps, context.session.rois
         self.rois: list[Roi] = []
         self.tables, self._chart = RoiTables([], []), ""
-        self._observers, self._timer = Observers(), qt.QTimer()
-        self._timer.setSingleShot(True)
-        self._timer.timeout.connect(context.slot(self.update, clear=False))
+        self._observers, self._timer = Observers(), widgets.delayed(context.slot(self.update, clear=False))
         self.means, self.contrasts, self.note = widgets.new_table(), widgets.new_table(), widgets.label(quiet=True)
         self.means.cellClicked.connect(context.slot(self._row_clicked))
         self.contrasts.cellClicked.connect(context.slot(self._pair_clicked))
@@ -102,9 +99,12 @@ class RoiTableView:
                 plots.chart_node(self._current_chart(), "rois")
 
     def table_nodes(self) -> dict[str, Any]:
+        contrasts = [
+            {key: row[key] for key in ("map", "roi_name", "background_name")} | row for row in self.tables.contrasts
+        ]
         return {
             "rois": plots.table_node("rois", "ROI statistics", self.tables.rois),
-            "cnr": plots.table_node("cnr", "Contrast-to-noise ratios", self.tables.contrasts),
+            "cnr": plots.table_node("cnr", "Contrast-to-noise ratios", contrasts),
         }
 
     def sections(self) -> list[Section]:

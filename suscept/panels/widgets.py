@@ -132,6 +132,25 @@ def show_row(field: Any, visible: bool) -> None:
             caption.setVisible(visible)
 
 
+def delayed(action: Callable[[], Any]) -> Any:
+    """A timer that acts once after each start. Starting it again puts the action off."""
+    timer = qt.QTimer()
+    timer.setSingleShot(True)
+    timer.timeout.connect(action)
+    return timer
+
+
+def reveal(widget: Any) -> None:
+    """Scroll the panel as little as brings a widget into sight."""
+    holder = widget.parentWidget()
+    while holder is not None and not holder.inherits("QScrollArea"):
+        # Qt lays newly shown widgets out only later, one level at a time.
+        qt.QCoreApplication.sendPostedEvents(None, qt.QEvent.LayoutRequest)
+        holder = holder.parentWidget()
+    if holder is not None:
+        holder.ensureWidgetVisible(widget, 0, 10)
+
+
 def button_grid(buttons: Sequence[Any], columns: int = 3) -> Any:
     widget = _box(qt.QGridLayout(), ())
     for place, item in enumerate(buttons):

@@ -14,6 +14,7 @@ import psutil
 import qt
 
 import suscept
+from suscept.panels.widgets import delayed
 
 _GRACE_MS = 600
 # The package's folder is known to be on the application's path only.
@@ -44,13 +45,11 @@ class WorkerClient:
         self._current: Job | None = None
         self._numbers, self._unread = count(1), b""
         self._running = self._closed = False
-        self._process, self._deadline = qt.QProcess(), qt.QTimer()
+        self._process, self._deadline = qt.QProcess(), delayed(self._kill)
         self._process.readyReadStandardOutput.connect(self._read)
         self._process.readyReadStandardError.connect(self._read_log)
         self._process.finished.connect(lambda *ignored: self._lost())
         self._process.errorOccurred.connect(self._on_error)
-        self._deadline.setSingleShot(True)
-        self._deadline.timeout.connect(self._kill)
 
     @property
     def idle(self) -> bool:

@@ -83,7 +83,7 @@ def _draw_slice(axes: Any, column: Column, point: Any, plane: int, *, lettered: 
     values, (width, height) = _cut(column.volume, point, plane)
     low, high = column.limits
     smoothing = "nearest" if column.look.colours == "twilight" else "bilinear"
-    image = axes.imshow(values, column.look.colours, vmin=low, vmax=high, origin="lower", interpolation=smoothing)
+    image = axes.imshow(values, column.look.colour_map, vmin=low, vmax=high, origin="lower", interpolation=smoothing)
     axes.set(aspect=height / width, autoscale_on=False)
     axes.set_axis_off()
     if column.outline is not None:
@@ -109,7 +109,9 @@ def kspace_planes(columns: Sequence[Column]) -> bytes:
         positions = np.tensordot(np.linalg.inv(volume.affine)[:3], [x, 0 * x, z, 1 + 0 * x], 1)
         plane = ndimage.map_coordinates(volume.array, positions, order=1, mode="nearest")
         low, high = column.limits
-        image = axes.imshow(plane, column.look.colours, vmin=low, vmax=high, origin="lower", extent=[-reach, reach] * 2)
+        image = axes.imshow(
+            plane, column.look.colour_map, vmin=low, vmax=high, origin="lower", extent=[-reach, reach] * 2
+        )
         for sign in (1, -1):
             axes.axline((0, 0), slope=sign / np.tan(np.radians(CONE_DEGREES)), color="#56B4E9", lw=0.8, ls=(0, (5, 8)))
         axes.set(title=literal(column.look.title), xlabel="Left-right (cycles/mm)", ylabel="Along B0 (cycles/mm)")

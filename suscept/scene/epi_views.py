@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from nibabel.affines import from_matvec
 
 from suscept.epi.pair import Encoding
 from suscept.measure.display import Look, centre_of, head_of, look_of
@@ -92,9 +93,12 @@ def _transform(mode: str, run: Run, views: Views, point: Any) -> None:
     def in_head() -> Any:
         field = run.volume("displacement")
         inside = head_of(run.volume("corrected").array)[..., None]
-        return add_transform(field.like(field.array * inside), f"{run.title}: displacement in the head")
+        # Beyond its grid a transform repeats its edge, so that edge is made zero.
+        values = np.pad(field.array * inside, [(1, 1)] * 3 + [(0, 0)])
+        wider = Volume(values, field.affine @ from_matvec(np.eye(3), [-1] * 3))
+        return add_transform(wider, f"{run.title}: displacement in the head")
 
-    node = run.derived("displacement in head", in_head) if mode == "glyphs" else run.get("displacement")
+    node = run.derived("displacement in head", in_head) if mode != "grid" else run.get("displacement")
     show_transform(node, mode, largest, slice_logic("Yellow").GetSliceNode())
 
 

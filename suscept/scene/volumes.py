@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import slicer
 import vtk
-from matplotlib import colormaps
 
 from suscept.errors import InputError
 from suscept.io import nifti
@@ -89,7 +88,7 @@ def style(node: Any, look: Look, limits: tuple[float, float]) -> None:
     node.CreateDefaultDisplayNodes()
     display = node.GetDisplayNode()
     with slicer.util.NodeModify(display):
-        display.SetAndObserveColorNodeID(_colour_table(look.colours).GetID())
+        display.SetAndObserveColorNodeID(_colour_table(look).GetID())
         display.SetAutoWindowLevel(False)
         display.SetWindowLevelMinMax(*limits)
         display.SetInterpolate(look.colours != "twilight")
@@ -116,10 +115,11 @@ def _legend(node: Any, unit: str) -> None:
             text.SetItalic(False)
 
 
-def _colour_table(name: str) -> Any:
+def _colour_table(look: Look) -> Any:
+    name = look.colours
     table, is_new = nodes.named("vtkMRMLColorTableNode", f"colours {name}", f"Susceptibility {name}")
     if is_new:
-        colours = colormaps[name](np.linspace(0, 1, 256))
+        colours = look.colour_map(np.linspace(0, 1, 256))
         with slicer.util.NodeModify(table):
             table.SetTypeToUser()
             table.SetNumberOfColors(256)
