@@ -47,6 +47,33 @@ def test_a_real_pair_from_files_through_every_view_and_back_from_a_saved_scene(u
     assert saved.image("shift").same_grid(expected.shift) and "acqparams.txt" in saved.record["files"]
 
 
+def test_dropped_scans_are_shown_at_once_and_leave_nothing_of_the_last_subject(user, tmp_path):
+    pair = small_pair()
+    t1 = write(pair.t1, tmp_path / "subject1_T1w.nii.gz")
+    panel = user.open(
+        "epi", write(pair.first, tmp_path / "subject1_AP.nii"), write(pair.second, tmp_path / "PA.nii"), t1
+    )
+    assert panel.pickers["t1"].paths == [str(t1)] and panel.run_button.enabled
+    assert user.picture().std() > 10 and not np.array_equal(user.picture()[:99, :99], user.picture("Green")[:99, :99])
+    assert not panel.review.maps.list.count and panel.pickers["first"].combo.count == 2
+    panel.readout.setText("0.02")
+    user.open("epi", *write_pair(tmp_path))
+    assert not panel.pickers["t1"].is_set and not panel.readout.text
+    user.run()
+    assert not slicer.mrmlScene.GetFirstNodeByName("First scan")
+
+
+def test_the_verdict_comes_into_sight_on_a_small_screen(user, tmp_path):
+    panel, window = user.open("epi", *write_pair(tmp_path)), user.viewer.window
+    size = window.width, window.height
+    window.resize(1024, 420)
+    try:
+        user.run()
+        assert not any(part.visibleRegion().isEmpty() for part in (panel.review.verdict, panel.review.caption))
+    finally:
+        window.resize(*size)
+
+
 def test_the_flicker_alternates(user, tmp_path):
     panel = user.open("epi", *write_pair(tmp_path))
     result = user.run()
@@ -112,6 +139,7 @@ def test_what_is_missing_or_wrong_is_said_in_place(user, tmp_path):
     (tmp_path / "<b>x.nii").write_text("no image")
     for bad, phrase in ((first, "same image"), (tmp_path / "<b>x.nii", "<b>x.nii is truncated")):
         user.open("epi", first, bad)
+        user.pick(panel.direction, "j")
         assert not panel.run_button.enabled and phrase in panel.hint.text
     assert panel.hint.textFormat.name == "PlainText"
 

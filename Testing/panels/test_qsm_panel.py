@@ -61,6 +61,12 @@ def test_missing_facts_are_asked_for_and_a_swap_is_named(user, tmp_path):
     panel.pickers["magnitude"].set_paths([str(phase)])
     user.settle()
     assert not panel.run_button.enabled and "swapped" in panel.hint.text
+    user.open("qsm", write_scan(tmp_path / "another"))
+    assert panel.run_button.enabled and not (panel.echo_times.text or panel.pickers["magnitude"].is_set)
+    panel.echo_times.setText("4 8 12 16")
+    panel.tesla.setText("7")
+    user.settle()
+    assert "echo times of 5, 11, 17, 23 ms" in panel.summary.text and "strength of 3 T" in panel.summary.text
 
 
 def test_a_matlab_file_asks_for_its_voxel_size(user, tmp_path):

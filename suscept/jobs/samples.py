@@ -7,6 +7,7 @@ from typing import Any
 from suscept import progress
 from suscept.io import nifti
 from suscept.io.atomic import make_folder, write_whole, writing
+from suscept.io.sidecar import stem
 from suscept.simulate.anatomy import Pose
 from suscept.simulate.epi import simulate_pair
 from suscept.simulate.qsm import simulate_echoes
@@ -34,5 +35,5 @@ def save_scan(volume: Volume, path: Path) -> str:
     with writing(path):
         nifti.save(volume, path)
     if volume.metadata:
-        write_whole(path.with_name(path.name.replace(".nii.gz", ".json")), json.dumps(dict(volume.metadata)).encode())
+        write_whole(path.with_name(f"{stem(path)}.json"), json.dumps(dict(volume.metadata)).encode())
     return str(path)

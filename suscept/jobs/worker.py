@@ -35,7 +35,9 @@ def perform(message: dict[str, Any]) -> Any:
     if task == "inspect":
         from suscept.jobs.headers import inspect
 
-        return inspect(request_from(message.get("request")))
+        return inspect(
+            request_from(message.get("request")), Path(message["previews"]) if "previews" in message else None
+        )
     if task == "sample":
         from suscept.jobs.samples import write_sample
 

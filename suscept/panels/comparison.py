@@ -28,6 +28,7 @@ from suscept.scene.volumes import export, volume_of
 from suscept.volume import Volume
 
 _COLUMNS = 3
+_NO_SCANS = ("k-space", "lesson", "preview")
 _NEED_FIGURES = ("Differences", "By slice", "Scatter", "By cone angle")
 
 
@@ -64,9 +65,7 @@ class ComparisonTools:
         ticked = [(name, node.GetID()) for name, node in self._maps.nodes().items()]
         chosen = self._context.state.node.GetNodeReference("compared with")
         widgets.fill_combo(self.reference, ticked, chosen.GetID() if chosen else None)
-        volumes = [
-            n for n in nodes.all_of("vtkMRMLScalarVolumeNode") if nodes.note(n, "role") not in ("k-space", "lesson")
-        ]
+        volumes = [n for n in nodes.all_of("vtkMRMLScalarVolumeNode") if nodes.note(n, "role") not in _NO_SCANS]
         everything = ticked + [(n.GetName(), n.GetID()) for n in volumes if n.GetID() not in dict(ticked).values()]
         widgets.fill_combo(self.minuend, everything)
         widgets.fill_combo(self.subtrahend, [("Nothing", ""), *everything])

@@ -1,5 +1,6 @@
 """The SusceptibilityCorrection panel."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ from suscept.panels.panel import Panel, numbers_in
 from suscept.scene import epi_views
 
 _FROM_HEADER = "As the files say"
+_NAMED_T1 = re.compile(r"(?<![a-z])t1(?!\d)|mprage", re.IGNORECASE)
 
 
 class EpiPanel(Panel):
     module = "SusceptibilityCorrection"
     command = "epi"
+    scan_keys = ("first", "second")
     review_views = epi_views
 
     def build_inputs(self) -> list[tuple[str, Any]]:
@@ -63,15 +66,19 @@ class EpiPanel(Panel):
         return EpiRequest(**files | choices | common)
 
     def take_scans(self, paths: list[str]) -> None:
-        anatomy = [path for path in paths if "t1" in Path(path).name.lower()]
+        anatomy = [path for path in paths if _NAMED_T1.search(Path(path).name)]
         scans = [path for path in paths if path not in anatomy]
         if len(scans) > 2:
             raise InputError(f"{len(scans)} scans were given. Give the two of one pair, and perhaps a T1.")
-        self.pickers["t1"].set_paths(anatomy)
         first, second = self.pickers["first"], self.pickers["second"]
-        for picker, path in zip(
-            [second] if len(scans) == 1 and first.is_set and not second.is_set else [first, second], scans
-        ):
+        if scans and first.is_set and second.is_set:
+            # What was chosen or typed for another pair must not stay behind.
+            for picker in self.pickers.values():
+                picker.set_node(None)
+            widgets.choose(self.direction, "")
+            self.readout.setText("")
+        self.pickers["t1"].set_paths(anatomy)
+        for picker, path in zip([second] if len(scans) == 1 and first.is_set else [first, second], scans):
             picker.set_paths([path])
 
     def show_headers(self, read: dict[str, str]) -> None:

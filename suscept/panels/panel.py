@@ -24,6 +24,7 @@ from suscept.panels.host import Session
 from suscept.panels.learn import Learn
 from suscept.panels.method_picker import MethodPicker
 from suscept.panels.opening import is_cohort, is_result
+from suscept.panels.preview import Preview
 from suscept.panels.review import Review
 from suscept.panels.sources import SourcePicker
 from suscept.panels.worker_client import Job
@@ -53,6 +54,8 @@ class Panel(ABC):
 
     module: ClassVar[str]
     command: ClassVar[Kind]
+    # The pickers of the scans themselves.
+    scan_keys: ClassVar[tuple[str, ...]]
     review_views: ModuleType
 
     def __init__(self, session: Session) -> None:
@@ -60,6 +63,8 @@ class Panel(ABC):
         self.pickers: dict[str, SourcePicker] = {}
         self.active, self._problem = False, ""
         self._inspected: Job | None = None
+        self._seen_files: list[str] = []
+        self.preview = Preview(context.views)
         self.method = MethodPicker(context, self.command)
         self.summary, self.hint = widgets.label(quiet=True), widgets.label()
         self.device, self.voxel_size = widgets.combo(_DEVICES), self.text_field("voxel size", "mm, such as 1 1 2")
@@ -96,9 +101,8 @@ class Panel(ABC):
         for section in self.sections.values():
             layout.addWidget(section.widget)
         layout.addStretch(1)
-        self._inspector, self._observers, scene = qt.QTimer(), Observers(), slicer.mrmlScene
-        self._inspector.setSingleShot(True)
-        self._inspector.timeout.connect(context.slot(self._inspect, clear=False))
+        self._inspector = widgets.delayed(context.slot(self._inspect, clear=False))
+        self._observers, scene = Observers(), slicer.mrmlScene
         self._observers.add(scene, (scene.NodeAddedEvent, scene.NodeRemovedEvent), context.refresh_soon)
         self._observers.add(scene, (scene.StartCloseEvent,), self._scene_closing)
         self._observers.add(scene, (scene.EndCloseEvent, scene.EndImportEvent), self._scene_replaced)
@@ -158,6 +162,7 @@ class Panel(ABC):
         self.exit()
         self._observers.clear()
         self._inspector.stop()
+        self.preview.clear()
         self.context.close()
 
     def open(self, paths: list[str]) -> None:
@@ -190,9 +195,13 @@ class Panel(ABC):
     def run(self, **changes: Any) -> None:
         def finish(result: Result) -> Steps:
             yield from self.review.add(result)
+            self.preview.clear()
             self.sections["Review"].unfold()
+            self.review.refresh()
+            widgets.reveal(self.review.caption)
 
         self.learn.close()
+        self._seen_files = self._scan_files()
         self.context.run(lambda folder: self._request(folder, **changes), finish)
 
     def refresh(self) -> None:
@@ -201,6 +210,7 @@ class Panel(ABC):
         restoring, self._needs_restoring = self._needs_restoring, False
         if restoring:
             self.context.state.restore()
+            self._seen_files = self._scan_files() if self.review.run else []
             self._edited()
         self.method.refresh(anew=restoring)
         for picker in self.pickers.values():
@@ -238,14 +248,15 @@ class Panel(ABC):
         folder = self.context.session.new_folder()
 
         def ended(reply: dict[str, Any]) -> None:
-            shutil.rmtree(folder, ignore_errors=True)
-            if self._inspected is job and reply["event"] != "cancelled":
-                self._show_inspection(reply.get("result") or {"summary": reply.get("message", "")})
+            try:
+                if self._inspected is job and reply["event"] != "cancelled":
+                    self._show_inspection(reply.get("result") or {"summary": reply.get("message", "")})
+            finally:
+                shutil.rmtree(folder, ignore_errors=True)
 
+        message = {"task": "inspect"} | ({"previews": str(folder)} if self._scan_files() != self._seen_files else {})
         try:
-            job = Job(
-                {"task": "inspect", "request": self._request(folder).table()}, ended, slot=f"{self.command} headers"
-            )
+            job = Job(message | {"request": self._request(folder).table()}, ended, slot=f"{self.command} headers")
         except InputError as error:
             shutil.rmtree(folder, ignore_errors=True)
             self._show_inspection({"problem": str(error)})
@@ -257,7 +268,13 @@ class Panel(ABC):
         self._problem = found.get("problem", "")
         widgets.set_text(self.summary, " ".join([found.get("summary", ""), *found.get("warnings", ())]).strip())
         self.show_headers(found.get("read", {}))
+        if found.get("previews") and self.active and not self.context.busy and not self.learn.name:
+            self._seen_files = self._scan_files()
+            self.context.attempt(lambda: self.preview.show(found["previews"]))
         self.context.refresh_soon()
+
+    def _scan_files(self) -> list[str]:
+        return [path for key in self.scan_keys for path in self.pickers[key].paths]
 
     def _export_settings(self) -> None:
         if self.missing():
@@ -276,6 +293,7 @@ class Panel(ABC):
     def _scene_closing(self) -> None:
         self.context.cancel()
         self.learn.close()
+        self.preview.clear()
         self.review.rest()
         self.context.views.slots = []
 

@@ -23,6 +23,7 @@ _RECOGNISED = "As recognised"
 class QsmPanel(Panel):
     module = "QSMReconstruction"
     command = "qsm"
+    scan_keys = ("sources", "magnitude")
     review_views = qsm_views
 
     def build_inputs(self) -> list[tuple[str, Any]]:
@@ -88,10 +89,14 @@ class QsmPanel(Panel):
             name = stem(Path(path)) if Path(path).is_file() else ""
             is_mask = "mask" in name.lower() or name.lower() == "msk"
             groups["mask" if is_mask else "magnitude" if part_named(name) == "magnitude" else "sources"].append(path)
+        if groups["sources"] and self.pickers["sources"].is_set:
+            # What was chosen or typed for another scan must not stay behind.
+            for picker in self.pickers.values():
+                picker.set_node(None)
+            for field in (self.echo_times, self.tesla):
+                field.setText("")
+            widgets.choose(self.scale, "auto")
         for key, group in groups.items():
-            if groups["sources"]:
-                # Another scan's mask and magnitude must not stay behind.
-                self.pickers[key].set_node(None)
             self.pickers[key].set_paths(group)
 
     def show_headers(self, read: dict[str, str]) -> None:

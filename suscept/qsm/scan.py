@@ -11,6 +11,7 @@ import numpy as np
 from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.errors import InputError
 from suscept.io.images import Source, load_single, open_all
+from suscept.io.tables import shown
 from suscept.qsm.parts import Parts, echoes_of, find_parts
 from suscept.qsm.phase import PHASE_SCALES, alternating_axis, looks_like_phase, to_radians
 from suscept.volume import Volume
@@ -108,7 +109,7 @@ def read_scan(inputs: Sequence[Source], magnitude: Sequence[Source], stated: Acq
         notes.append(
             "The phase of this GE scan was inverted so that iron is positive. --phase-sign 1 keeps it as it is."
         )
-    tesla = _tesla(grid, stated)
+    tesla = _tesla(grid, stated, notes)
     facts = {
         "echo_times_ms": [round(1000 * times[n], 4) for n in order],
         "field_strength_tesla": round(tesla, 4),
@@ -170,12 +171,14 @@ def _magnitudes(echoes: list[Volume], grid: Volume, valid: np.ndarray, notes: li
 def _echo_times(phases: list[Volume], stated: Acquisition, notes: list[str]) -> list[float]:
     """Seconds, one for each phase image."""
     name, facts = phases[0].name, phases[0].metadata
+    known = [1000 * echo.metadata["EchoTime"] for echo in phases if "EchoTime" in echo.metadata]
     if len(stated.echo_times):
         times = _milliseconds(stated.echo_times, "--echo-times", notes)
+        if len(known) == len(times) and not np.allclose(known, times, rtol=0.02):
+            notes.append(f"The headers of {name} give echo times of {shown(known)} ms; those given were used.")
     elif "EchoTime1" in facts and "EchoTime2" in facts and len(phases) == 1:
         times = _milliseconds([1000 * abs(facts["EchoTime2"] - facts["EchoTime1"])], f"The sidecar of {name}", notes)
     else:
-        known = [1000 * echo.metadata["EchoTime"] for echo in phases if "EchoTime" in echo.metadata]
         if len(known) < len(phases):
             count = len(known) or facts.get("StatedEchoes", 0)
             raise InputError(
@@ -211,7 +214,7 @@ def _milliseconds(times: Sequence[float], where: str, notes: list[str]) -> list[
     raise InputError(f"{where}: echo times of {', '.join(f'{t:g}' for t in times)} ms are not plausible. Mend them.")
 
 
-def _tesla(image: Volume, stated: Acquisition) -> float:
+def _tesla(image: Volume, stated: Acquisition, notes: list[str]) -> float:
     nominal = image.metadata.get("MagneticFieldStrength", 0)
     # The carrier frequency is exact: a Siemens "3 T" magnet is 2.89 T.
     exact = image.metadata.get("ImagingFrequency", 0) / HZ_PER_PPM_PER_TESLA
@@ -221,6 +224,10 @@ def _tesla(image: Volume, stated: Acquisition) -> float:
         raise InputError(f"The field strength of {image.name} is unknown. Give it in tesla with --field-strength.")
     if not 0.01 < tesla < 30:
         raise InputError(f"A field strength of {tesla:g} T for {image.name} is not plausible. Give --field-strength.")
+    if read and abs(tesla / read - 1) > 0.1:
+        notes.append(
+            f"The header of {image.name} gives a field strength of {read:.3g} T; {tesla:g} T was used as asked."
+        )
     return float(tesla)
 
 
@@ -238,7 +245,7 @@ def _read_field(inputs: Sequence[Source], magnitude: Sequence[Source], stated: A
         raise InputError(f"{image.name} is in {units}, which is no unit of a field here. Give --units ppm, hz or rad.")
     facts: dict[str, Any] = {"units": units}
     if units != "ppm":
-        facts["field_strength_tesla"] = _tesla(image, stated)
+        facts["field_strength_tesla"] = _tesla(image, stated, notes)
         values = values / (HZ_PER_PPM_PER_TESLA * facts["field_strength_tesla"])
     if units == "rad":
         (seconds,) = _echo_times([image], stated, notes)
