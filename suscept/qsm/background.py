@@ -1,5 +1,6 @@
 """Removing the field of sources outside the mask. Inside it that field is harmonic."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,11 +11,13 @@ from torch import Tensor
 from suscept import progress
 from suscept.errors import InputError
 from suscept.methods import method
-from suscept.ops.dipole import as_spectrum, filtered, from_spectrum, laplacian_kernel, spectrum
-from suscept.ops.filters import negative_laplacian
+from suscept.ops.dipole import as_spectrum, dipole_kernel, filtered, from_spectrum, laplacian_kernel, spectrum
+from suscept.ops.filters import negative_laplacian, resize
 from suscept.ops.solvers import conjugate_gradients
 from suscept.ops.tensors import crop_to, pad_to
 from suscept.qsm.problem import Field
+
+_FINE_MM = 1.5
 
 
 @method(
@@ -64,7 +67,7 @@ def resharp(total: Field, *, radius: float = 4.0, penalty: float = 0.001) -> Fie
     "background",
     "pdf",
     "Fits the field with dipoles outside the mask, and subtracts theirs.",
-    iterations=("Conjugate-gradient steps.", 1, 1000),
+    iterations=("Conjugate-gradient steps. Scans finer than 1.5 mm take them at half size, and a third more.", 1, 1000),
 )
 def pdf(total: Field, *, iterations: int = 35) -> Field:
     shape = total.padded_shape(24)
@@ -72,13 +75,27 @@ def pdf(total: Field, *, iterations: int = 35) -> Field:
     # The mask's outer layer may hold some bone or air, so it may hold sources too.
     inside = eroded(total.mask)
     outside = 1 - pad_to(inside.float(), shape)
+    left = pad_to(total.values - total.values[total.mask].mean(), shape)
+    halved = total.spacing < _FINE_MM
+    if halved.sum() > 1:
+        # Most steps go into the far sources, whose field is smooth.
+        small = np.where(halved, np.array(shape) // 2, shape).tolist()
+        field, trust, free = (resize(values, small) for values in (left * weight, weight, outside))
+        coarse = as_spectrum(dipole_kernel(small, total.spacing * shape / small, total.b0, total.device))
+        with progress.span("", 0, 0):
+            far = _sources(field / trust.clamp(min=1e-9), trust, (free > 0.99).float(), coarse, iterations)
+        left -= filtered(resize(far, shape).mul_(outside), kernel)
+        iterations = math.ceil(iterations / 3)
+    return _local(total, left - filtered(_sources(left, weight, outside, kernel, iterations), kernel), inside)
+
+
+def _sources(field: Tensor, weight: Tensor, allowed: Tensor, kernel: Tensor, iterations: int) -> Tensor:
+    """The susceptibility, where `allowed` is 1, that best explains a field under these squared weights."""
 
     def adjoint(values: Tensor) -> Tensor:
-        return filtered(values * weight, kernel).mul_(outside)
+        return filtered(values * weight, kernel).mul_(allowed)
 
-    measured = pad_to(total.values - total.values[total.mask].mean(), shape)
-    sources = conjugate_gradients(lambda chi: adjoint(filtered(chi, kernel)), adjoint(measured), iterations)
-    return _local(total, measured - filtered(sources, kernel), inside)
+    return conjugate_gradients(lambda chi: adjoint(filtered(chi, kernel)), adjoint(field), iterations)
 
 
 @method(
