@@ -1,7 +1,9 @@
 import json
 import pickle
 import shutil
+from copy import deepcopy
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -13,9 +15,11 @@ from support import command, run, shift_error, small_pair, small_scan, write, wr
 from suscept import InputError, progress
 from suscept.learning.card import SHIPPED_WEIGHTS, read_card
 from suscept.learning.checkpoint import History
-from suscept.learning.config import SHIPPED_CONFIGS, Config, Data, Schedule, Search, read_config
+from suscept.learning.config import SHIPPED_CONFIGS, Config, Data, Finish, Schedule, Search, read_config
+from suscept.learning.pool import build_pool
+from suscept.learning.settings import from_table
 from suscept.learning.task import task_for
-from suscept.learning.trainer import train
+from suscept.learning.trainer import fit, new_run, train
 from suscept.methods import methods
 from suscept.simulate.head import built_in_head
 
@@ -105,6 +109,19 @@ def test_training_stops_when_it_no_longer_improves(subjects, tmp_path):
     assert history(tmp_path).steps == [4, 8, 12]
 
 
+def test_the_finish_trains_on_with_the_statistics_held(subjects):
+    network, states = {"widths": [4, 8, 4], "normalisation": "batch"}, []
+    config = tiny(subjects, 8, network=network, finish=Finish(3, 1, (32, 16, 16)))
+    pool, run = build_pool(task_for("epi", network, {}), config.data, 0), new_run(config, CPU)
+    assert fit(config, pool, run, CPU, lambda: states.append(deepcopy(run.network.state_dict()))).steps == [4, 8, 11]
+
+    def changed(ending):
+        names = [name for name in states[0] if name.endswith(ending)]
+        return [any(not torch.equal(old[name], new[name]) for name in names) for old, new in pairwise(states)]
+
+    assert changed("running_mean") == [True, False] and changed("weight") == [True, True]
+
+
 def test_a_search_keeps_its_best_weights(subjects, tmp_path):
     card = train(tiny(subjects, 4, search=Search(3, 4, {"smoothness": [0.01, 10]})), tmp_path, CPU)
     trials = json.loads((tmp_path / "search.json").read_text())["trials"]
@@ -127,7 +144,9 @@ def test_the_recipe_classical_on_some_then_fine_tune_then_apply_to_the_rest(subj
     assert shift_error(after, as_reference) < shift_error(before, as_reference) and after.steps[1].method == "mine"
 
 
-@pytest.mark.parametrize(("family", "patch"), [("qsm-slices", (16, 16)), ("dipole", (16, 16, 16))])
+@pytest.mark.parametrize(
+    ("family", "patch"), [("qsm-slices", (16, 16)), ("qsm-slices", (16, 16, 16)), ("dipole", (16, 16, 16))]
+)
 def test_a_qsm_network_trains_on_a_users_own_pairs_and_runs(tmp_path, family, patch):
     scan, box = small_scan(3.0), np.s_[20:36, 26:42, 20:36]
     for name, volume in (("local_field", scan.local_field), ("chi", scan.chi), ("mask", scan.brain)):
@@ -181,4 +200,4 @@ def test_every_shipped_model_was_made_by_its_committed_config():
     assert sum(path.stat().st_size for path in SHIPPED_WEIGHTS.iterdir()) < 25e6
     for name in names:
         config, card = read_config(name, "heads"), read_card(name)
-        assert card.config == json.loads(json.dumps(config, default=vars)) and "SynthSeg" in card.training_data
+        assert from_table(Config, card.config, name) == config and "SynthSeg" in card.training_data

@@ -48,8 +48,27 @@ class Schedule:
     def __post_init__(self) -> None:
         for name in ("steps", "batch", "learning_rate", "validate_every", "validation_batches", "patience"):
             require(getattr(self, name) > 0, f"training: {name} must be above zero.")
-        fits = len(self.patch) in (2, 3) and all(8 <= size <= 512 for size in self.patch)
-        require(fits, "training: patch must be two or three sizes from 8 to 512.")
+        _require_patch(self.patch, "training")
+
+
+@dataclass(frozen=True)
+class Finish:
+    """Further steps with the network as it will be used: no dropout, and batch normalisation's statistics held."""
+
+    steps: int = 0
+    batch: int = 1
+    patch: tuple[int, ...] = (32, 32, 32)
+    learning_rate: float = 4e-4
+
+    def __post_init__(self) -> None:
+        sound = self.steps >= 0 and self.batch > 0 and self.learning_rate > 0
+        require(sound, "finish: steps cannot be negative, and batch and learning_rate must be above zero.")
+        _require_patch(self.patch, "finish")
+
+
+def _require_patch(patch: tuple[int, ...], table: str) -> None:
+    fits = len(patch) in (2, 3) and all(8 <= size <= 512 for size in patch)
+    require(fits, f"{table}: patch must be two or three sizes from 8 to 512.")
 
 
 @dataclass(frozen=True)
@@ -72,6 +91,7 @@ class Config:
     loss: dict[str, Any] = field(default_factory=dict)
     data: Data = Data()
     training: Schedule = Schedule()
+    finish: Finish = Finish()
     search: Search = field(default_factory=Search)
 
 

@@ -9,7 +9,7 @@ from suscept import progress
 from suscept.errors import InputError
 from suscept.io.atomic import write_whole
 from suscept.io.text import read_json
-from suscept.learning.config import Config
+from suscept.learning.config import Config, Finish
 
 
 def search_loss_weights(config: Config, try_out: Callable[[Config], float], record: Path) -> Config:
@@ -36,7 +36,7 @@ def search_loss_weights(config: Config, try_out: Callable[[Config], float], reco
     while len(done) < config.search.trials:
         trial = study.ask(ranges)
         with progress.span(f"Trial {len(done) + 1} of {config.search.trials}", 0.05, 0.05):
-            error = try_out(replace(config, loss=config.loss | trial.params, training=short))
+            error = try_out(replace(config, loss=config.loss | trial.params, training=short, finish=Finish()))
         study.tell(trial, error)
         done.append({"loss": trial.params, "error": error})
         write_whole(record, json.dumps({"trials": done}, indent=2).encode())

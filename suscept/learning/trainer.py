@@ -77,29 +77,30 @@ def fit(config: Config, pool: Pool, run: Run, device: torch.device, keep: Callab
     task, schedule = task_for(config.family, config.network, config.loss), config.training
     network, history = run.network, run.history
     rng = np.random.default_rng(config.seed)
-    held = [
-        task.batch(pool.validation, schedule.batch, schedule.patch, rng) for _ in range(schedule.validation_batches)
-    ]
+    finish = replace(schedule, **asdict(config.finish)) if config.finish.steps else schedule
+    held = [task.batch(pool.validation, finish.batch, finish.patch, rng) for _ in range(schedule.validation_batches)]
     losses: list[float] = []
-    started = time.perf_counter() - history.seconds
-    for step in range(history.steps[-1] + 1 if history.steps else 1, schedule.steps + 1):
+    started, last = time.perf_counter() - history.seconds, schedule.steps + config.finish.steps
+    for step in range(history.steps[-1] + 1 if history.steps else 1, last + 1):
         if history.steps and len(history.steps) - 1 - history.best >= schedule.patience:
             break
         # Seeding by step makes a resumed run the same as an unbroken one.
         rng = np.random.default_rng([config.seed, step])
         torch.manual_seed(int(rng.integers(2**31)))
-        run.optimiser.param_groups[0]["lr"] = _learning_rate(schedule, step)
+        finishing = step > schedule.steps
+        stage = finish if finishing else schedule
+        run.optimiser.param_groups[0]["lr"] = _learning_rate(stage, step - finishing * schedule.steps)
         run.optimiser.zero_grad()
-        batch = task.batch(pool.training, schedule.batch, schedule.patch, rng).to(device)
-        loss = task.loss(network.train(), batch, step)
+        batch = task.batch(pool.training, stage.batch, stage.patch, rng).to(device)
+        loss = task.loss(network.train(not finishing), batch, step)
         losses.append(loss.item())
         if not math.isfinite(losses[-1]):
             raise InputError(f"The loss of {config.name} diverged at step {step}. Lower training.learning_rate.")
         loss.backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         run.optimiser.step()
-        progress.report(f"Step {step}, loss {np.mean(losses):.4f}", step / schedule.steps)
-        if step % schedule.validate_every == 0 or step == schedule.steps:
+        progress.report(f"Step {step}, loss {np.mean(losses):.4f}", step / last)
+        if step % schedule.validate_every == 0 or step == last:
             with torch.no_grad():
                 error = np.mean([task.error(network.eval(), batch.to(device)).item() for batch in held])
             history.steps.append(step)
