@@ -41,7 +41,7 @@ def speed(scratch: Path) -> None:
             suscept.save(suscept.load(path).frame(0), scratch / f"{name}.nii.gz")
         sys.argv = ["pyhysco", str(scratch / "a.nii.gz"), str(scratch / "b.nii.gz"), "2", "--output_dir", f"{scratch}/"]
         with contextlib.redirect_stdout(io.StringIO()):
-            theirs = seconds(pyhysco, 2 if case == "siemens-xa30" else 1)
+            theirs = seconds(pyhysco, 3)
         ours = min(suscept.correct_epi(*pair(case)).seconds for _ in range(3))
         peak = peak_gigabytes("epi", *pair(case), "-o", scratch / case)
         rows.append(
