@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import suscept
 from support import ORDERS, changed, relative_error, run, small_pair, stored_as, warned, write, write_pair
+from suscept.epi.pair import read_pair
 from suscept.io.fsl import acqparams
 from suscept.simulate.anatomy import Pose
 
@@ -43,11 +46,19 @@ def test_an_estimated_readout_time_is_used_with_a_warning(tmp_path):
     assert (tmp_path / "out" / "acqparams.txt").read_text() == "0 1 0 0.04\n0 -1 0 0.04\n"
 
 
+def test_typed_readout_times_count_in_each_scans_own_voxels_as_stated_ones_do():
+    pair = small_pair()
+    coarse = replace(pair.second, array=pair.second.array[:, ::2], affine=pair.second.affine * [1, 2, 1, 1])
+    stated, typed = read_pair(pair.first, coarse), read_pair(pair.first, coarse, readout_times=[0.05])
+    assert typed.readout_times == stated.readout_times == (0.05, 0.1)
+
+
 @pytest.mark.parametrize(
     ("option", "phrase"),
     [
         (("--readout-time", "50"), "Give seconds"),
         (("--readout-time", "nan"), "Give seconds"),
+        (("--readout-time", "0.05", "0.05", "0.05"), "one for each"),
         (("--pe", "AP"), "one of i, i-"),
         (("--method", "topup"), "variational"),
         (("--set", "smoothness=-1"), "from 0.01"),

@@ -53,7 +53,7 @@ class Pair:
 
     Attributes:
         encoding: `first`'s.
-        readout_times: Seconds, or None when unknown.
+        readout_times: Seconds, as if both had `first`'s voxels, or None when unknown.
         notes: Which volumes were used.
     """
 
@@ -190,17 +190,23 @@ def checked_readout_time(seconds: float, where: str) -> float:
     return float(seconds)
 
 
+def checked_pair_times(given: Sequence[float]) -> list[float]:
+    if len(given) > 2:
+        raise InputError("--readout-time takes one time for both scans, or one for each.")
+    return [checked_readout_time(seconds, "--readout-time") for seconds in given]
+
+
 def _pair_times(
     first: Volume, second: Volume, encoding: Encoding, given: Sequence[float]
 ) -> tuple[tuple[float, float] | None, list[str]]:
-    if given:
-        times = [checked_readout_time(seconds, "--readout-time") for seconds in given]
-        return (times[0], times[-1]), []
     axis = int(np.abs(second.directions.T @ first.directions[:, encoding.axis]).argmax())
+    # A readout time moves signal by the voxels of its own scan.
+    coarser = round(float(second.spacing[axis] / first.spacing[encoding.axis]), 4)
+    if times := checked_pair_times(given):
+        return (times[0], times[-1] * coarser), []
     (one, warnings), (other, more) = readout_time(first, encoding.axis), readout_time(second, axis)
     if one and other:
-        # A readout time moves signal by the voxels of its own scan.
-        return (one, other * round(float(second.spacing[axis] / first.spacing[encoding.axis]), 4)), warnings + more
+        return (one, other * coarser), warnings + more
     known = one or other
     if known:
         return (known, known), [*warnings, *more, "Only one scan states its readout time. It was used for both."]

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, ClassVar
 
-from suscept.epi.pair import Encoding, checked_readout_time
+from suscept.epi.pair import Encoding, checked_pair_times
 from suscept.errors import InputError
 from suscept.methods import DEFAULTS, find_method
 from suscept.qsm.scan import Acquisition
@@ -85,10 +85,7 @@ class EpiRequest(Request):
         find_method("epi", self.method).settings(self.options)
         if self.pe:
             Encoding.parse(self.pe, "--pe")
-        if len(self.readout_times) > 2:
-            raise InputError("--readout-time takes one time for both scans, or one for each.")
-        for seconds in self.readout_times:
-            checked_readout_time(seconds, "--readout-time")
+        checked_pair_times(self.readout_times)
 
 
 @dataclass(frozen=True, kw_only=True)
