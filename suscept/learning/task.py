@@ -96,7 +96,7 @@ def task_for(family: str, network: dict[str, Any], loss: dict[str, Any]) -> Task
 def forward(network: nn.Module, inputs: Tensor) -> Tensor:
     """Run a network; while it trains, in bfloat16 where the processor has it. Losses stay in single precision."""
     kind = inputs.device.type
-    if not network.training or kind not in ("cpu", "cuda"):
+    if not (network.training or torch.is_grad_enabled()) or kind not in ("cpu", "cuda"):
         return network(inputs)
     # torch.cuda.is_bf16_supported() also counts the slow emulation on older cards.
     native = torch.cuda.get_device_capability(inputs.device)[0] >= 8 if kind == "cuda" else _cpu_has_bfloat16()

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 
 from suscept import progress
-from suscept.learning.settings import require
+from suscept.learning.settings import require_widths
 from suscept.learning.unet import channels_last, doubled
 from suscept.ops.dipole import squared_frequency
 from suscept.ops.tensors import crop_to, pad_to, round_up
@@ -17,6 +17,8 @@ from suscept.qsm.total_variation import tv
 # The first five input channels are in ppm, and the sixth is the logarithm of one.
 IN_PPM, LOG_ERROR, WEIGHT, CHANNELS = 5, 5, 6, 8
 _UNIT_PPM = 0.03
+# Half of the method's own: the network finishes the job.
+_TV_ITERATIONS = 12
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class DipoleNetwork:
     widths: tuple[int, ...] = (16, 32, 48)
 
     def __post_init__(self) -> None:
-        require(len(self.widths) == 3 and all(0 < w <= 1024 for w in self.widths), "network: give three widths.")
+        require_widths(self.widths)
 
 
 def physics_inputs(local: Field) -> Tensor:
@@ -32,7 +34,7 @@ def physics_inputs(local: Field) -> Tensor:
     the field's error level, its reliability, and the voxel size.
     """
     with progress.span("", 0, 0.9):
-        start = tv(local)
+        start = tv(local, iterations=_TV_ITERATIONS)
     shape, size = local.padded_shape(), float(local.spacing.prod() ** (1 / 3))
     kernel, per_voxel = local.dipole(shape), squared_frequency(shape, local.spacing, local.device) * size**2
     chi = (start.chi - start.chi[local.mask].mean()) * local.mask

@@ -10,7 +10,7 @@ from suscept.methods import method
 from suscept.qsm.dipole_network import physics_inputs
 from suscept.qsm.geometry import TrainingGeometry
 from suscept.qsm.problem import Field, Inversion
-from suscept.qsm.thesis_network import CHI_RANGE, FIELD_RANGE, network_input, to_chi
+from suscept.qsm.thesis_network import CHI_RANGE, FIELD_RANGE, network_input, slices_along, to_chi
 
 _MOST_VOXELS = 3_000_000
 _SLICES_AT_ONCE = 4
@@ -72,13 +72,11 @@ def z_net(local: Field, model: str) -> Inversion:
 
 def _by_slices(network: nn.Module, field: Tensor, axis: int) -> Tensor:
     """Whole slices go through the network, so there are no patches to join."""
-    stack, b0 = field.movedim(axis, 0)[:, None], (0.0, float(axis != 2))
-    chi = torch.zeros_like(stack)
+    stack, maps = slices_along(field, axis), []
     for start in range(0, len(stack), _SLICES_AT_ONCE):
         progress.advance(start / len(stack))
-        part = slice(start, start + _SLICES_AT_ONCE)
-        chi[part] = to_chi(network(network_input(stack[part], b0)))
-    return chi[:, 0].movedim(0, axis)
+        maps.append(to_chi(network(stack[start : start + _SLICES_AT_ONCE])))
+    return torch.cat(maps)[:, 0].movedim(0, axis)
 
 
 def _checked(chi: Tensor, local: Field) -> Inversion:

@@ -44,6 +44,11 @@ def network_input(field: Tensor, b0: tuple[float, float] | None = None) -> Tenso
     return torch.cat([centred, *(torch.full_like(field, v) for v in (b0[0] ** 2, b0[1] ** 2, b0[0] * b0[1]))], dim=-3)
 
 
+def slices_along(field: Tensor, axis: int) -> Tensor:
+    """The input of a 2D network, (slice, channel, u, v), from a field with B0 along its third axis."""
+    return network_input(field.movedim(axis, 0)[:, None], (0.0, float(axis != 2)))
+
+
 class ThesisUNet(nn.Module):
     """Four levels with long skips. NET2 adds short concatenating skips, NET2.0 a third convolution in each block,
     and NET3 batch normalisation and dropout. The output is the logit of the mapped susceptibility.

@@ -19,17 +19,21 @@ from suscept.ops.tensors import pad_to
 from suscept.qsm import dipole_network, thesis_network
 from suscept.qsm.geometry import TrainingGeometry
 from suscept.qsm.problem import Field
-from suscept.qsm.thesis_network import CHI_RANGE, network_input, to_chi, to_unit
+from suscept.qsm.thesis_network import CHI_RANGE, network_input, slices_along, to_chi, to_unit
 from suscept.qsm.training_data import simulated_field, simulated_scan, subject_field
 from suscept.volume import Volume, centred_grid
 
 _LARGEST_TURN_DEGREES = 20
 _SHARE_FROM_PHASE = 0.35
+_SHARE_NEGATED = 0.25
 
 
 @dataclass(frozen=True)
 class ThesisLoss:
+    """`structure` weighs 1 - XSIM, for fine contrast. The thesis has no such term."""
+
     kind: Literal["bce", "mse"] = "bce"
+    structure: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -58,13 +62,20 @@ class _ThesisTask(Task):
         return self._example(*subject_field(subject))
 
     def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor:
-        logits, target = forward(network, batch[:, :-2])[:, 0], to_unit(batch[:, -2], CHI_RANGE)
-        if self.weights.kind == "bce":
-            return nn.functional.binary_cross_entropy_with_logits(logits, target)
-        return nn.functional.mse_loss(logits.sigmoid(), target)
+        logits, target = self._logits(network, batch), to_unit(batch[:, -2], CHI_RANGE)
+        misfit = nn.functional.binary_cross_entropy if self.weights.kind == "bce" else nn.functional.mse_loss
+        each = logits.sigmoid()
+        total = (misfit(each, target.expand_as(each)) + misfit(each.mean(0), target)) / 2
+        if self.weights.structure:
+            total = total + self.weights.structure * _unlikeness(to_chi(logits).mean(0) * batch[:, -1], batch)
+        return total
 
     def error(self, network: nn.Module, batch: Tensor) -> Tensor:
-        return _relative_error(to_chi(network(batch[:, :-2]))[:, 0], batch)
+        return _relative_error(to_chi(self._logits(network, batch)).mean(0), batch)
+
+    def _logits(self, network: nn.Module, batch: Tensor) -> Tensor:
+        """(view, batch, ...): each way in which the network sees the patches. The map is the mean of the views."""
+        return forward(network, batch[:, :-2])[None, :, 0]
 
     def _example(self, local: Field, chi: Tensor) -> Example:
         channels = TrainingGeometry(local).there(torch.stack([local.values, chi, local.mask.float()]))
@@ -72,15 +83,28 @@ class _ThesisTask(Task):
 
 
 class SliceTask(_ThesisTask):
+    """A patch of three sizes is seen in slices of all three directions, so that their mean is trained too."""
+
     dimensions = 2
 
     def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
-        require(len(size) == 2, "training: patch must have two sizes for a 2D network.")
+        example = pool[int(rng.integers(len(pool)))]
+        if len(size) == 3:
+            return _mirrored(example.patch(size, rng), rng)
         axis, sizes = int(rng.integers(3)), list(size)
-        patch = pool[int(rng.integers(len(pool)))].patch([*sizes[:axis], 1, *sizes[axis:]], rng).squeeze(axis + 1)
-        patch, angle = _turned(patch.flip([n for n in (1, 2) if rng.random() < 0.5]), rng)
+        patch = example.patch([*sizes[:axis], 1, *sizes[axis:]], rng).squeeze(axis + 1)
+        patch, angle = _turned(_mirrored(patch, rng), rng)
         b0 = (0.0, 0.0) if axis == 2 else (math.sin(angle), math.cos(angle))
         return torch.cat([network_input(patch[:1], b0), patch[1:]])
+
+    def _logits(self, network: nn.Module, batch: Tensor) -> Tensor:
+        if batch.ndim == 4:
+            return super()._logits(network, batch)
+
+        def view(field: Tensor, axis: int) -> Tensor:
+            return forward(network, slices_along(field, axis))[:, 0].movedim(0, axis)
+
+        return torch.stack([torch.stack([view(field, axis) for field in batch[:, 0]]) for axis in range(3)])
 
 
 class VolumeTask(_ThesisTask):
@@ -88,7 +112,7 @@ class VolumeTask(_ThesisTask):
 
     def cut(self, pool: Sequence[Example], size: Sequence[int], rng: np.random.Generator) -> Tensor:
         require(len(size) == 3, "training: patch must have three sizes for a 3D network.")
-        patch = pool[int(rng.integers(len(pool)))].patch(size, rng).flip([n for n in (1, 2, 3) if rng.random() < 0.5])
+        patch = _mirrored(pool[int(rng.integers(len(pool)))].patch(size, rng), rng)
         # Only turns about B0 leave the physics as it is.
         patch = _turned(patch.movedim(3, 1).flatten(0, 1), rng)[0].unflatten(0, (3, -1)).movedim(1, 3)
         return torch.cat([network_input(patch[:1]), patch[1:]])
@@ -114,20 +138,21 @@ class DipoleTask(Task):
         example, signs = pool[int(rng.integers(len(pool)))], rng.choice([-1, 1], 3)
         patch = example.patch(size, rng).flip([axis + 1 for axis in range(3) if signs[axis] < 0])
         gain = rng.uniform(0.8, 1.25)
-        patch[: dipole_network.IN_PPM] *= gain
-        patch[-2] *= gain
+        factor = gain * _sign(rng)
+        patch[: dipole_network.IN_PPM] *= factor
+        patch[-2] *= factor
         patch[dipole_network.LOG_ERROR] += math.log(gain) * patch[-1]
         kernel = pad_to(dipole_kernel(size, example.grid.spacing, example.grid.b0 * signs), size)
         return torch.cat([patch[:-2], kernel[None], patch[-2:]])
 
     def loss(self, network: nn.Module, batch: Tensor, step: int) -> Tensor:
-        chi, truth, mask = forward(network, batch[:, :-3])[:, 0] * batch[:, -1], batch[:, -2], batch[:, -1]
-        wrong = (chi - truth) / 0.02
+        chi = forward(network, batch[:, :-3])[:, 0] * batch[:, -1]
+        wrong = (chi - batch[:, -2]) / 0.02
         weights, gradient = self.weights, sum(wrong.diff(dim=axis).abs().mean() for axis in (1, 2, 3))
         total = weights.absolute * wrong.abs().mean() + weights.gradient * gradient
         total = total + weights.rms * (wrong.square().mean((1, 2, 3)) + 1e-8).sqrt().mean()
         if weights.structure:
-            total = total + weights.structure * ((1 - ssim_map(chi, truth, 5, floors=(0.01, 0.001))) * mask).mean()
+            total = total + weights.structure * _unlikeness(chi, batch)
         if weights.model:
             total = total + weights.model * filtered(wrong, batch[:, -3, ..., : wrong.shape[-1] // 2 + 1]).abs().mean()
         return total
@@ -142,9 +167,25 @@ class DipoleTask(Task):
         return Example(channels.half(), local.mask, centred_grid(chi.shape, local.spacing, directions=directions))
 
 
+def _unlikeness(chi: Tensor, batch: Tensor) -> Tensor:
+    """1 - XSIM, within the mask."""
+    return ((1 - ssim_map(chi, batch[:, -2], 5, chi.ndim - 1, floors=(0.01, 0.001))) * batch[:, -1]).mean()
+
+
 def _relative_error(chi: Tensor, batch: Tensor) -> Tensor:
     """NRMSE in percent."""
     return 100 * ((chi - batch[:, -2]) * batch[:, -1]).norm() / (batch[:, -2] * batch[:, -1]).norm().clamp(min=1e-9)
+
+
+def _sign(rng: np.random.Generator) -> int:
+    """Some patches are negated, so that a network reads contrast from the field and does not paint it from anatomy."""
+    return -1 if rng.random() < _SHARE_NEGATED else 1
+
+
+def _mirrored(patch: Tensor, rng: np.random.Generator) -> Tensor:
+    """A field, its map and its mask, mirrored at random in space and in sign."""
+    patch = patch.flip([axis for axis in range(1, patch.ndim) if rng.random() < 0.5])
+    return torch.cat([_sign(rng) * patch[:2], patch[2:]])
 
 
 def _turned(images: Tensor, rng: np.random.Generator) -> tuple[Tensor, float]:

@@ -24,8 +24,8 @@ def simulated_field(head: Volume, rng: np.random.Generator, *, upright: bool) ->
     """Some fields go through a real background removal, which takes part of the tissue's field with it."""
     truth = random_field(head, rng, upright=upright)
     local = Field(truth.field, truth.mask, truth.mask.float(), truth.grid.spacing, truth.grid.b0)
-    if rng.random() < 0.3:
-        local = lbv(local, iterations=12) if rng.random() < 0.7 else vsharp(local, radius=rng.uniform(10, 25))
+    if rng.random() < 0.15:
+        local = lbv(local, iterations=12) if rng.random() < 0.5 else vsharp(local, radius=rng.uniform(10, 25))
     return local, _referenced(truth.chi, local)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from suscept.ops.dipole import dipole_field, fast_shape, filtered, squared_frequency
+from suscept.ops.dipole import dipole_field, dipole_kernel, fast_shape, filtered, magnetisation_field, squared_frequency
 from suscept.ops.filters import gaussian
-from suscept.ops.tensors import crop_to, to_tensor
+from suscept.ops.tensors import crop_to, pad_to, to_tensor
 from suscept.simulate import labels
 from suscept.simulate.anatomy import Pose, averaged_on_grid, brain_fraction, paint, smooth_noise, white_noise
 from suscept.simulate.qsm import SimulatedEchoes, anisotropic_field, scan_head
@@ -28,28 +28,34 @@ class SimulatedField:
 
 
 def random_field(head: Volume, rng: np.random.Generator, *, upright: bool = False) -> SimulatedField:
-    """A lifelike local field. `upright` keeps to 1 mm voxels with B0 along the third axis."""
+    """A lifelike local field. `upright` keeps to voxels of about 1 mm with B0 along the third axis."""
     head = _brain_of(Pose.random(rng).apply(head))
-    spacing, tilt = np.ones(3), np.zeros(3)
+    spacing, tilt = np.full(3, rng.uniform(0.97, 1.11)), np.zeros(3)
     if not upright:
-        spacing *= rng.uniform(0.9, 1.2) if rng.random() < 0.8 else rng.uniform(1.2, 2.2)
+        spacing *= rng.uniform(0.95, 1.1) if rng.random() < 0.85 else rng.uniform(1.2, 2.1)
         spacing[2] *= 1 if rng.random() < 0.85 else rng.uniform(1, 2)
         tilt = rng.normal(0, 10, 3) * (1, 0.4, 0.4) * (rng.random() < 0.6)
     grid = _grid_about(head, spacing, tilt, 1.0)
     anatomy = random_susceptibility(head, rng, detail=rng.uniform(0.7, 1.25))
     if rng.random() < 0.2:
         add_lesions(anatomy, head, rng)
-    layers = torch.stack([anatomy, paint(head, labels.table({labels.WHITE: 1})), brain_fraction(head)])
-    chi, white, brain = averaged_on_grid(layers, head, grid)
-    brain = gaussian(brain, 2 / spacing)
-    mask = brain > rng.uniform(0.45, 0.9)
+    tissues = [paint(head, labels.table({group: 1})) for group in (labels.WHITE, labels.CSF + labels.CHOROID)]
+    chi, white, fluid, brain = averaged_on_grid(torch.stack([anatomy, *tissues, brain_fraction(head)]), head, grid)
+    mask = (gaussian(brain, 2 / spacing) > rng.uniform(0.45, 0.9)) | (gaussian(brain, 8 / spacing) > 0.8)
+    # Vessels and laminae thinner than a voxel: faint in white matter, and strong in some of the sulci.
+    vascular = gaussian(fluid, 0.8 / spacing) * (0.55 * smooth_noise(chi.shape, 12 / spacing, rng)).exp()
+    speckle = rng.uniform(0.017, 0.031) * (1 - rng.uniform(0.2, 0.65) * gaussian(white, 1.5 / spacing))
+    speckle *= 0.85 * (0.3 * smooth_noise(chi.shape, 25 / spacing, rng)).exp()
+    speckle += rng.uniform(0.02, 0.055) * vascular
+    chi += speckle * gaussian(white_noise(chi.shape, rng), 0.56 / spacing) / float(spacing.prod()) ** 0.5
     # A reference map comes from fields whose background was removed, so it lacks the broadest variation too.
-    total, count = gaussian(torch.stack([chi * mask, mask.float()]), rng.uniform(15, 24) / spacing)
+    total, count = gaussian(torch.stack([chi * mask, mask.float()]), rng.uniform(14, 22) / spacing)
     chi = (chi - total / count.clamp(min=1e-3)) * mask
-    severity = rng.uniform(0.75, 1.2) if rng.random() < 0.85 else rng.uniform(0.2, 0.7)
-    field = dipole_field(chi, spacing, grid.b0, padding=0.12) + severity * _field_errors(chi, white, grid, rng)
+    severity = rng.uniform(0.7, 1.2) if rng.random() < 0.85 else rng.uniform(0.2, 0.7)
+    errors = severity * _field_errors(chi, white, vascular, grid, rng)
+    field = dipole_field(chi, spacing, grid.b0, padding=0.12) + errors
     # A map from several head positions is a little blurred by their registration.
-    return SimulatedField(gaussian(chi, rng.uniform(0.15, 0.38)), field * mask, mask, grid)
+    return SimulatedField(gaussian(chi, rng.uniform(0.38, 0.45)), field * mask, mask, grid)
 
 
 def random_scan(head: Volume, rng: np.random.Generator) -> SimulatedEchoes:
@@ -74,20 +80,37 @@ def _grid_about(head: Volume, spacing: np.ndarray, degrees: np.ndarray, room: fl
     return centred_grid(np.ceil(extent / spacing), spacing, head.centre, rotation(degrees))
 
 
-def _field_errors(chi: Tensor, white: Tensor, grid: Volume, rng: np.random.Generator) -> Tensor:
+def _field_errors(chi: Tensor, white: Tensor, vascular: Tensor, grid: Volume, rng: np.random.Generator) -> Tensor:
     """What the dipole model of a scalar susceptibility leaves out."""
     fibres = fibre_directions(white, grid.spacing, rng)
     across = 1 - (fibres * to_tensor(grid.b0).reshape(3, 1, 1, 1)).sum(0) ** 2
     errors = anisotropic_field(rng.uniform(0.005, 0.02) * white, fibres, grid)
+    errors += _sideways_field(chi, grid, rng)
     # Myelin's microstructure and chemical exchange shift the frequency in place, with no dipole field.
     errors -= white * (rng.uniform(0, 0.004) * across + rng.normal(0, 0.001))
-    errors += chi.clamp(-0.2, 0.2) * (rng.normal(0, 0.03) + 0.05 * smooth_noise(chi.shape, 6 / grid.spacing, rng))
+    errors += chi.clamp(-0.2, 0.2) * (rng.normal(0.005, 0.012) + 0.04 * smooth_noise(chi.shape, 6 / grid.spacing, rng))
     # Flow, and the mixing of phases within a voxel, spoil the field in and beside vessels.
     vessels = gaussian((chi - gaussian(chi, 1.5)).abs().clamp(max=0.2), 0.7)
-    errors += vessels * rng.uniform(0.05, 0.22) * smooth_noise(chi.shape, 2, rng)
+    spoilt = vessels * rng.uniform(0.08, 0.22) + vascular * rng.uniform(0.001, 0.003)
+    errors += spoilt * (white_noise(chi.shape, rng) + 0.4 * smooth_noise(chi.shape, 2.5, rng))
     shape = fast_shape(chi.shape)
-    falling = (squared_frequency(shape, grid.spacing) + rng.uniform(0.02, 0.04) ** 2) ** -rng.uniform(0.75, 1.0)
+    falling = (squared_frequency(shape, grid.spacing) + rng.uniform(0.02, 0.04) ** 2) ** -rng.uniform(0.85, 1.05)
     coloured = crop_to(filtered(white_noise(shape, rng), falling), chi.shape)
-    errors += coloured * (rng.uniform(0.002, 0.0036) / coloured.std())
+    patchy = (0.35 * smooth_noise(chi.shape, 50 / grid.spacing, rng)).exp()
+    errors += coloured * patchy * (rng.uniform(0.002, 0.0034) / coloured.std())
+    # Away from the cone, a map from several head positions takes part of these errors for susceptibility.
+    near_cone = (-((dipole_kernel(shape, grid.spacing, grid.b0) / 0.2) ** 2)).exp()
+    errors = crop_to(filtered(pad_to(errors, shape), 0.85 + rng.uniform(0.2, 0.7) * near_cone), chi.shape)
     shading = (0.2 * smooth_noise(chi.shape, 90 / grid.spacing, rng)).exp()
-    return errors + rng.uniform(0.002, 0.0044) * shading * white_noise(chi.shape, rng)
+    return errors + rng.uniform(0.0018, 0.0034) * shading * white_noise(chi.shape, rng)
+
+
+def _sideways_field(chi: Tensor, grid: Volume, rng: np.random.Generator) -> Tensor:
+    """Ordered tissue is also magnetised across B0. That field follows the anatomy, and is strongest near the cone."""
+    contrast = chi.clamp(-0.25, 0.25)
+    leaning = (
+        smooth_noise(chi.shape, 9 / grid.spacing, rng, 3) + smooth_noise(chi.shape, 30 / grid.spacing, rng, 3)
+    ) * 0.7
+    magnetisation = rng.uniform(0.25, 0.5) * contrast * leaning
+    b0 = to_tensor(grid.b0).reshape(3, 1, 1, 1)
+    return magnetisation_field(magnetisation - b0 * (magnetisation * b0).sum(0), grid.spacing, grid.b0, padding=0.1)

@@ -14,7 +14,7 @@ from suscept.volume import Volume
 
 # Typical value and spread between adults.
 _PPM = {
-    labels.WHITE: (-0.03, 0.006),
+    labels.WHITE: (-0.03, 0.009),
     labels.CEREBELLAR_WHITE: (-0.02, 0.008),
     labels.CORTEX: (0.004, 0.005),
     labels.CEREBELLAR_CORTEX: (0.003, 0.007),
@@ -32,6 +32,8 @@ _PPM = {
     labels.CHOROID: (0.0, 0.04),
     labels.VEIN: (0.25, 0.06),
 }
+_NUCLEI = (labels.CAUDATE, labels.PUTAMEN, labels.PALLIDUM, labels.RED_NUCLEUS, labels.DENTATE)
+_CENTRAL = labels.table({labels.VENTRICLE + labels.THALAMUS + labels.CAUDATE + labels.PUTAMEN + labels.PALLIDUM: 1})
 _CORTEX = labels.table({labels.CORTEX + labels.CEREBELLAR_CORTEX: 1})
 
 
@@ -45,7 +47,10 @@ def random_susceptibility(head: Volume, rng: np.random.Generator, detail: float)
     if detail:
         head = replace(head, array=head.array.copy())
         paint_deep_veins(head)
-    chi = paint(head, labels.table({group: rng.normal(mean, spread) for group, (mean, spread) in _PPM.items()}))
+    values = {group: rng.normal(mean, spread) for group, (mean, spread) in _PPM.items()}
+    # Iron gathers with age, in all the nuclei together.
+    iron = rng.uniform(0.85, 1.3)
+    chi = paint(head, labels.table(values | {group: iron * values[group] for group in _NUCLEI}))
 
     def noise(millimetres: float) -> Tensor:
         return smooth_noise(head.shape, millimetres / head.spacing, rng)
@@ -54,22 +59,26 @@ def random_susceptibility(head: Volume, rng: np.random.Generator, detail: float)
         white, grey = (paint(head, labels.table({group: 1})) for group in (labels.WHITE, labels.GREY))
         fluid = paint(head, labels.table({labels.CSF: 1}))
         depth, near_grey = gaussian(torch.stack([white, grey]), 1.6 / head.spacing)
-        boundary, cortex, surface = gaussian(torch.stack([white, paint(head, _CORTEX), fluid]), 0.6 / head.spacing)
-        # Iron gathers where cortex meets white matter, the pial surface is diamagnetic, and myelin lies in tracts.
-        chi += 4 * boundary * cortex * rng.uniform(0.02, 0.048) * (1 + 0.6 * noise(9))
-        chi -= 4 * surface * cortex * rng.uniform(0.012, 0.04) * (1 + 0.7 * noise(6))
+        boundary, cortex, surface = gaussian(torch.stack([white, paint(head, _CORTEX), fluid]), 0.5 / head.spacing)
+        # Myelin thins out towards the cortex, and lies in tracts, the densest of them deep in the brain.
+        deep = gaussian(white + paint(head, _CENTRAL), 6 / head.spacing) ** 2
+        chi += white * ((1 - deep) * rng.uniform(0.008, 0.028) + rng.uniform(-0.004, 0.008))
+        for apart in (30, 16):
+            tracts = torch.exp(-((noise(apart) / 0.3) ** 2)) * (1 + 0.7 * noise(25)) - 0.2
+            chi -= detail * white * depth * (0.3 + deep) * tracts * rng.uniform(0.012, 0.036)
+        # Iron gathers where cortex meets white matter, and the pial surface is diamagnetic.
+        chi += 4 * boundary * cortex * rng.uniform(0.018, 0.04) * (1 + 0.7 * noise(14))
+        chi -= 4 * surface * cortex * rng.uniform(0.01, 0.034) * (1 + 0.7 * noise(8))
         chi += fluid * near_grey * rng.uniform(0, 0.02)
-        tracts = torch.exp(-((noise(22) / 0.25) ** 2)) - 0.2
-        chi -= detail * white * depth * tracts * rng.uniform(0.005, 0.035)
-        chi -= white * gaussian(white, 4 / head.spacing) ** 2 * rng.uniform(0, 0.025)
-        chi *= 1 + detail * (0.16 * noise(16) + 0.1 * noise(5) + 0.1 * noise(2))
-        tissue = 1 - 0.6 * paint(head, labels.table({labels.VENTRICLE: 1}))
-        for millimetres, strength in ((28, 0.008), (11, 0.007), (5, 0.007), (2.2, 0.013), (1.2, 0.009)):
-            chi += detail * rng.uniform(0.4, 1.2) * strength * tissue * noise(millimetres)
-        crossing = torch.exp(-((noise(11) / 0.11) ** 2))
-        pial = crossing * fluid * (4 * near_grey).clamp(max=1) * noise(7).clamp(0, 1.3)
-        medullary = crossing * torch.exp(-((noise(11) / 0.11) ** 2)) * (1 - fluid)
-        chi += detail * (rng.uniform(0.12, 0.3) * pial + rng.uniform(0.03, 0.12) * medullary)
+        chi *= 1 + detail * (0.18 * noise(22) + 0.08 * noise(6) + 0.08 * noise(2))
+        rough = 1 - 0.6 * paint(head, labels.table({labels.VENTRICLE: 1})) - rng.uniform(0, 0.5) * white * depth
+        chi += detail * rng.uniform(0.5, 1.3) * (0.012 * noise(28) + 0.009 * noise(13))
+        for millimetres, strength in ((5, 0.005), (2.2, 0.008)):
+            chi += detail * rng.uniform(0.4, 1.2) * strength * rough * noise(millimetres)
+        crossing = torch.exp(-((noise(11) / 0.09) ** 2))
+        pial = crossing * fluid * (4 * near_grey).clamp(max=1) * noise(12).clamp(0, 1.8) ** 2
+        medullary = crossing * torch.exp(-((noise(11) / 0.09) ** 2)) * (1 - fluid)
+        chi += detail * (rng.uniform(0.1, 0.25) * pial + rng.uniform(0.03, 0.1) * medullary)
     return chi
 
 
