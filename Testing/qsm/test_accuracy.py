@@ -60,9 +60,8 @@ def test_the_thesis_networks_against_tkd_and_their_average_against_each(challeng
     singles = [chi(f"{axis}-net") for axis in "xyz"]
     average = scored(np.mean(singles, 0))
     volumetric = scored(chi("net-3d"))
-    assert volumetric["nrmse"] < 86.0 and volumetric["hfen"] < 73.8 and volumetric["xsim"] > 0.406
-    # The 2D networks smooth fine detail away, so they beat TKD in NRMSE only.
-    assert average["nrmse"] < 73 and average["hfen"] < 75 and average["xsim"] > 0.29
+    for figures in (average, volumetric):
+        assert figures["nrmse"] < 86.0 and figures["hfen"] < 73.8 and figures["xsim"] > 0.406
     assert all(average["nrmse"] < scored(single)["nrmse"] for single in singles)
 
 
