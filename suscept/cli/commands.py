@@ -12,6 +12,7 @@ from typing import Any
 from suscept.cli.parser import describe_methods
 from suscept.cli.terminal import progress_bar
 from suscept.errors import InputError
+from suscept.io.tables import counted
 from suscept.methods import DEFAULTS, methods
 
 
@@ -66,7 +67,7 @@ def batch(dry_run: bool = False, settings: str = "", atlas: list[str] | None = N
         for count, task in enumerate(plan(work), 1):
             inputs = ", ".join(Path(path).name for _, path in task.request.inputs()) if task.request else ""
             print(f"{count}. {task.row['run']}: {inputs or 'cannot run. ' + task.row['cause']}")
-        print(f"{count} runs found. Nothing was written.")
+        print(f"{counted(count, 'run')} found. Nothing was written.")
         return 0
     with progress_bar():
         rows = run_batch(work)

@@ -35,3 +35,7 @@ def shown(value: Any, digits: int = 4) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(f"({shown(item)})" if isinstance(item, list | tuple) else shown(item) for item in value)
     return "" if value is None else ("yes" if value else "no") if isinstance(value, bool) else str(value)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" + "s" * (number != 1)

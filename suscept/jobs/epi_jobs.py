@@ -17,6 +17,7 @@ from suscept.epi.pair import acqparams
 from suscept.io import nifti
 from suscept.io.images import open_series
 from suscept.io.sidecar import stem
+from suscept.io.tables import counted
 from suscept.jobs.requests import ApplyRequest, EpiRequest
 from suscept.jobs.results import Draft
 from suscept.jobs.run import Pictures, source
@@ -91,7 +92,7 @@ def _applied(plan: Application, request: EpiRequest | ApplyRequest, draft: Draft
         return Outcome(
             steps=(Step("Application", "cubic interpolation", used | {"output": name}),),
             quality={"volumes": plan.series.frames, "largest_shift_voxels": round(float(np.abs(plan.shift).max()), 3)},
-            verdict=f"The field was applied to {plan.series.frames} volumes.",
+            verdict=f"The field was applied to {counted(plan.series.frames, 'volume')}.",
             warnings=plan.warnings,
             seconds=seconds[0],
         )

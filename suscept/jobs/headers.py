@@ -10,7 +10,7 @@ from suscept.epi.pair import Encoding, read_pair, readout_time, reference_volume
 from suscept.errors import InputError
 from suscept.io.images import open_series
 from suscept.io.nifti import save
-from suscept.io.tables import shown
+from suscept.io.tables import counted, shown
 from suscept.jobs.requests import EpiRequest, QsmRequest, Request
 from suscept.jobs.run import source
 from suscept.methods import find_method
@@ -48,7 +48,7 @@ def _grid(volume: Volume) -> str:
 def _inspect_pair(request: EpiRequest, found: dict[str, Any]) -> dict[str, Volume]:
     scans = [open_series(source(request, path), request.voxel_size) for path in (request.first, request.second)]
     header, encoding = scans[0].header, Encoding.of(scans[0].header)
-    found["summary"] = f"{_grid(header)}; {scans[0].frames} and {scans[1].frames} volumes."
+    found["summary"] = f"{_grid(header)}; {scans[0].frames} and {counted(scans[1].frames, 'volume')}."
     if encoding:
         found["read"]["pe"] = str(encoding) + ("" if encoding.sign else ", sign unknown")
         found["read"]["readout_times"] = shown([readout_time(scan.header, encoding.axis)[0] for scan in scans]).strip(

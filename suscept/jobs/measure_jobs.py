@@ -5,7 +5,7 @@ import time
 
 from suscept import progress
 from suscept.io.images import load_single
-from suscept.io.tables import csv_bytes
+from suscept.io.tables import counted, csv_bytes
 from suscept.jobs.requests import CompareRequest, RoiRequest
 from suscept.jobs.results import Draft
 from suscept.jobs.run import Pictures
@@ -36,7 +36,8 @@ def run_roi(request: RoiRequest, draft: Draft) -> Pictures:
     outcome = Outcome(
         steps=(sections.ROI_STEP,),
         quality=counts,
-        verdict="{rois} ROIs and {pairs} pairs were measured in {maps} maps.".format(**counts),
+        verdict=f"{counted(counts['rois'], 'ROI')} and {counted(counts['pairs'], 'pair')} were measured in "
+        f"{counted(len(maps), 'map')}.",
         warnings=tables.warnings,
         seconds=time.perf_counter() - started,
     )
