@@ -52,7 +52,7 @@ def test_tkd_reproduces_the_challenges_figures(challenge):
 def test_dipole_net_on_the_challenge(challenge):
     chi, scored = challenge
     figures = scored(chi("dipole-net"))
-    assert figures["nrmse"] <= 55 and figures["xsim"] >= 0.54 and figures["nuclei_ratio"] >= 0.85
+    assert figures["nrmse"] <= 55 and figures["xsim"] >= 0.57 and figures["nuclei_ratio"] >= 0.85
 
 
 def test_the_thesis_networks_against_tkd_and_their_average_against_each(challenge):

@@ -127,7 +127,7 @@ class DipoleTask(Task):
 
     def simulate(self, head: Volume, rng: np.random.Generator) -> Example:
         from_phase = rng.random() < _SHARE_FROM_PHASE
-        return self._example(*(simulated_scan(head, rng) if from_phase else simulated_field(head, rng, upright=False)))
+        return self._example(*(simulated_scan(head, rng) if from_phase else simulated_field(head, rng, layered=True)))
 
     def read(self, subject: Path) -> Example:
         return self._example(*subject_field(subject))

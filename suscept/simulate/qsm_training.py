@@ -13,7 +13,7 @@ from suscept.simulate import labels
 from suscept.simulate.anatomy import Pose, averaged_on_grid, brain_fraction, paint, smooth_noise, white_noise
 from suscept.simulate.qsm import SimulatedEchoes, anisotropic_field, scan_head
 from suscept.simulate.shapes import rotation
-from suscept.simulate.susceptibility import add_lesions, fibre_directions, random_susceptibility
+from suscept.simulate.susceptibility import add_lesions, fibre_directions, random_layers, random_susceptibility
 from suscept.volume import Volume, bounding_box, centred_grid
 
 
@@ -27,7 +27,9 @@ class SimulatedField:
     grid: Volume
 
 
-def random_field(head: Volume, rng: np.random.Generator, *, upright: bool = False) -> SimulatedField:
+def random_field(
+    head: Volume, rng: np.random.Generator, *, upright: bool = False, layered: bool = False
+) -> SimulatedField:
     """A lifelike local field. `upright` keeps to voxels of about 1 mm with B0 along the third axis."""
     head = _brain_of(Pose.random(rng).apply(head))
     spacing, tilt = np.full(3, rng.uniform(0.97, 1.11)), np.zeros(3)
@@ -37,6 +39,8 @@ def random_field(head: Volume, rng: np.random.Generator, *, upright: bool = Fals
         tilt = rng.normal(0, 10, 3) * (1, 0.4, 0.4) * (rng.random() < 0.6)
     grid = _grid_about(head, spacing, tilt, 1.0)
     anatomy = random_susceptibility(head, rng, detail=rng.uniform(0.7, 1.25))
+    if layered:
+        anatomy += random_layers(head, rng)
     if rng.random() < 0.2:
         add_lesions(anatomy, head, rng)
     tissues = [paint(head, labels.table({group: 1})) for group in (labels.WHITE, labels.CSF + labels.CHOROID)]

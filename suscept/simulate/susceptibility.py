@@ -82,6 +82,16 @@ def random_susceptibility(head: Volume, rng: np.random.Generator, detail: float)
     return chi
 
 
+def random_layers(head: Volume, rng: np.random.Generator) -> Tensor:
+    """Curved layers and mottling that no label foretells. Without them a network learns to flatten real tissue."""
+
+    def noise(millimetres: float) -> Tensor:
+        return smooth_noise(head.shape, millimetres / head.spacing, rng)
+
+    layers = torch.cos(rng.uniform(8, 15) * noise(30)) * (0.4 * noise(20)).exp()
+    return rng.uniform(0.5, 1.3) * (0.011 * layers + 0.005 * noise(7) + 0.005 * noise(3.5))
+
+
 def add_lesions(chi: Tensor, head: Volume, rng: np.random.Generator) -> None:
     """Bleeds and calcifications, from a millimetre to a centimetre across."""
     places = np.argwhere(labels.member(head.array[::3, ::3, ::3], labels.BRAIN)) * 3
