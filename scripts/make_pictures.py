@@ -28,7 +28,9 @@ def main(scratch: Path) -> None:
     def click(*buttons) -> None:
         for button in (*buttons, None):
             ends = time.monotonic() + 0.5
-            while viewer.panel.pending or not viewer.session.worker.idle or time.monotonic() < ends:
+            while time.monotonic() < ends:
+                if viewer.panel.pending or not viewer.session.worker.idle:
+                    ends = time.monotonic() + 0.5
                 qt.QApplication.processEvents()
                 time.sleep(0.01)
             if button is not None:

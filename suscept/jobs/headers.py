@@ -48,7 +48,8 @@ def _grid(volume: Volume) -> str:
 def _inspect_pair(request: EpiRequest, found: dict[str, Any]) -> dict[str, Volume]:
     scans = [open_series(source(request, path), request.voxel_size) for path in (request.first, request.second)]
     header, encoding = scans[0].header, Encoding.of(scans[0].header)
-    found["summary"] = f"{_grid(header)}; {scans[0].frames} and {counted(scans[1].frames, 'volume')}."
+    one, other = (counted(scan.frames, "volume") for scan in scans)
+    found["summary"] = f"{_grid(header)}; {one} " + ("each." if one == other else f"and {other}.")
     if encoding:
         found["read"]["pe"] = str(encoding) + ("" if encoding.sign else ", sign unknown")
         found["read"]["readout_times"] = shown([readout_time(scan.header, encoding.axis)[0] for scan in scans]).strip(
