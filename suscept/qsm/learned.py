@@ -72,10 +72,10 @@ def z_net(local: Field, model: str) -> Inversion:
 
 def _by_slices(network: nn.Module, field: Tensor, axis: int) -> Tensor:
     """Whole slices go through the network, so there are no patches to join."""
-    stack, maps = slices_along(field, axis), []
-    for start in range(0, len(stack), _SLICES_AT_ONCE):
-        progress.advance(start / len(stack))
-        maps.append(to_chi(network(stack[start : start + _SLICES_AT_ONCE])))
+    slabs, maps = field.split(_SLICES_AT_ONCE, axis), []
+    for done, slab in enumerate(slabs):
+        progress.advance(done / len(slabs))
+        maps.append(to_chi(network(slices_along(slab, axis))))
     return torch.cat(maps)[:, 0].movedim(0, axis)
 
 

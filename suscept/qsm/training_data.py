@@ -20,9 +20,11 @@ from suscept.simulate.qsm_training import random_field, random_scan
 from suscept.volume import Volume
 
 
-def simulated_field(head: Volume, rng: np.random.Generator, **kind: bool) -> tuple[Field, Tensor]:
+def simulated_field(
+    head: Volume, rng: np.random.Generator, *, upright: bool = False, layered: bool = False
+) -> tuple[Field, Tensor]:
     """Some fields go through a real background removal, which takes part of the tissue's field with it."""
-    truth = random_field(head, rng, **kind)
+    truth = random_field(head, rng, upright=upright, layered=layered)
     local = Field(truth.field, truth.mask, truth.mask.float(), truth.grid.spacing, truth.grid.b0)
     if rng.random() < 0.15:
         local = lbv(local, iterations=12) if rng.random() < 0.5 else vsharp(local, radius=rng.uniform(10, 25))

@@ -1,6 +1,7 @@
 """Susceptibility in ppm, paramagnetic positive and zero in water, painted on a labelled head."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import torch
@@ -51,10 +52,7 @@ def random_susceptibility(head: Volume, rng: np.random.Generator, detail: float)
     # Iron gathers with age, in all the nuclei together.
     iron = rng.uniform(0.85, 1.3)
     chi = paint(head, labels.table(values | {group: iron * values[group] for group in _NUCLEI}))
-
-    def noise(millimetres: float) -> Tensor:
-        return smooth_noise(head.shape, millimetres / head.spacing, rng)
-
+    noise = partial(_noise, head, rng)
     if detail:
         white, grey = (paint(head, labels.table({group: 1})) for group in (labels.WHITE, labels.GREY))
         fluid = paint(head, labels.table({labels.CSF: 1}))
@@ -84,12 +82,13 @@ def random_susceptibility(head: Volume, rng: np.random.Generator, detail: float)
 
 def random_layers(head: Volume, rng: np.random.Generator) -> Tensor:
     """Curved layers and mottling that no label foretells. Without them a network learns to flatten real tissue."""
-
-    def noise(millimetres: float) -> Tensor:
-        return smooth_noise(head.shape, millimetres / head.spacing, rng)
-
+    noise = partial(_noise, head, rng)
     layers = torch.cos(rng.uniform(8, 15) * noise(30)) * (0.4 * noise(20)).exp()
     return rng.uniform(0.5, 1.3) * (0.011 * layers + 0.005 * noise(7) + 0.005 * noise(3.5))
+
+
+def _noise(head: Volume, rng: np.random.Generator, millimetres: float) -> Tensor:
+    return smooth_noise(head.shape, millimetres / head.spacing, rng)
 
 
 def add_lesions(chi: Tensor, head: Volume, rng: np.random.Generator) -> None:
