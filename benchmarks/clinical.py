@@ -1,14 +1,16 @@
-"""Findings, source separation and nuclei: `python benchmarks/clinical.py [findings] [sources] [nuclei] [time]`."""
+"""Findings, source separation and nuclei.
 
-import sys
-import tempfile
+python benchmarks/clinical.py [findings] [real_field] [sources] [nuclei] [held_out_nuclei] [time]
+"""
+
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from clinical_heads import FOCI_A_HEAD, HELD_OUT, STYLES, anatomy, foci_head, is_hit
 
-from common import DATA, print_table
+from common import DATA, print_table, run_parts
 from suscept import load, reconstruct_qsm, save
 from suscept.anatomy.nuclei_names import LATERAL_VENTRICLES, NUCLEI
 from suscept.anatomy.nuclei_of_map import label_map_nuclei
@@ -52,7 +54,7 @@ def matches(focus: PlantedFocus, finding: Finding) -> bool:
     return is_hit(focus, finding.point) and (finding.kind == "paramagnetic") == (focus.ppm > 0)
 
 
-def findings() -> None:
+def findings(scratch: Path) -> None:
     pairs: dict[str, list[tuple[PlantedFocus, Finding | None]]] = {style: [] for style in STYLES}
     false: dict[str, list[int]] = {style: [] for style in STYLES}
     for index in range(_HEADS):
@@ -65,10 +67,9 @@ def findings() -> None:
     rows = [_findings_row(style, pairs[style], false[style]) for style in STYLES]
     every_pair = [pair for style in STYLES for pair in pairs[style]]
     print_table([*rows, _findings_row("all", every_pair, [count for style in STYLES for count in false[style]])])
-    _findings_in_a_real_field()
 
 
-def _findings_in_a_real_field() -> None:
+def real_field(scratch: Path) -> None:
     """The healthy volunteer as measured, and with the fields of simulated foci added."""
     healthy = challenge()
     pairs = []
@@ -97,7 +98,7 @@ def _findings_row(style: str, pairs: list[tuple[PlantedFocus, Finding | None]], 
     }
 
 
-def sources() -> None:
+def sources(scratch: Path) -> None:
     """Each part's RMS error, over that of splitting the same map by its sign."""
     head = anatomy(HELD_OUT[0])
     rows = []
@@ -121,7 +122,7 @@ def sources() -> None:
     print_table(rows)
 
 
-def nuclei() -> None:
+def nuclei(scratch: Path) -> None:
     """Dice on simulated-head, whose anatomy is not among the label maps, and the time in CPU seconds."""
     result = reconstruct_qsm(DATA / "qsm" / "simulated-head")
     truth = load(DATA / "qsm" / "simulated-head" / "truth" / "labels.nii.gz").resampled(result.chi, order=0).array
@@ -132,24 +133,26 @@ def nuclei() -> None:
         seconds = time.process_time() - started
         rows.append(_dice_row(title, labels, truth) | {"seconds": seconds})
     folder = DATA / "anatomy" / "cit168"
-    with tempfile.TemporaryDirectory() as scratch:
-        assert result.magnitude
-        save(result.magnitude, f"{scratch}/magnitude.nii")
-        atlas = (str(folder / "T1w_brain.nii.gz"), str(folder / "labels.nii.gz"))
-        started = time.process_time()
-        placed = run(AtlasRequest(image=f"{scratch}/magnitude.nii", atlas=atlas, output=f"{scratch}/out", report=False))
-        seconds = time.process_time() - started
-        parts = placed.image("labels").array
+    assert result.magnitude
+    save(result.magnitude, f"{scratch}/magnitude.nii")
+    atlas = (str(folder / "T1w_brain.nii.gz"), str(folder / "labels.nii.gz"))
+    started = time.process_time()
+    placed = run(AtlasRequest(image=f"{scratch}/magnitude.nii", atlas=atlas, output=f"{scratch}/out", report=False))
+    seconds = time.process_time() - started
+    parts = placed.image("labels").array
     labels = np.zeros_like(truth)
     for name, lefts in _CIT168_PARTS.items():
         for side, label in enumerate(NUCLEI[name]):
             labels[np.isin(parts, np.add(lefts, side))] = label
     print_table([*rows, _dice_row("atlas", labels, truth, "thalamus") | {"seconds": seconds}])
-    print_table([_held_out_nuclei(number) for number in HELD_OUT])
 
 
-def _held_out_nuclei(number: int) -> Row:
+def held_out_nuclei(scratch: Path) -> None:
     """Unlike simulated-head, these have the nuclei of the midbrain."""
+    print_table([_nuclei_of(number) for number in HELD_OUT])
+
+
+def _nuclei_of(number: int) -> Row:
     rng = np.random.default_rng(number)
     head = anatomy(number)
     scan = scan_head(head, random_susceptibility(head, rng, 1.0), _GRID, ECHO_TIMES, 3.0, 0.02, rng)
@@ -168,7 +171,7 @@ def _dice_row(title: str, labels: np.ndarray, truth: np.ndarray, lacking: str = 
     return {"route": title, **scores, "mean": float(np.mean(list(scores.values()))), "ventricles": ventricles or None}
 
 
-def share_of_time() -> None:
+def share_of_time(scratch: Path) -> None:
     """CPU time of the three steps, over that of the rest of the pipeline in the same run."""
     spent: dict[str, float] = {}
 
@@ -203,6 +206,5 @@ def share_of_time() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {"findings": findings, "sources": sources, "nuclei": nuclei, "time": share_of_time}
-    for name in sys.argv[1:] or PARTS:
-        PARTS[name]()
+    parts = {part.__name__: part for part in (findings, real_field, sources, nuclei, held_out_nuclei)}
+    run_parts(parts | {"time": share_of_time}, private=("real_field", "nuclei", "time"))

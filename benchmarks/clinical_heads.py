@@ -9,7 +9,7 @@ import torch
 from scipy import ndimage
 from torch import Tensor
 
-from common import DATA
+from label_maps import label_maps
 from suscept.io.images import load
 from suscept.ops.dipole import dipole_field
 from suscept.ops.filters import gaussian
@@ -40,7 +40,7 @@ class FociHead:
 
 @cache
 def anatomy(number: int) -> Volume:
-    return standard_head(load(DATA / "anatomy" / "heads" / f"{number:02}.nii.gz"))
+    return standard_head(load(label_maps() / f"{number:02}.nii.gz"))
 
 
 def foci_head(number: int, seed: int) -> FociHead:

@@ -4,8 +4,9 @@ import importlib.util
 import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,24 @@ from suscept.io.tables import Row, columns_of, shown
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("SUSCEPT_TEST_DATA") or ROOT.parent / "shared" / "data")
 HUMAN_PAIRS = ("siemens-xa30", "ge-pepolar", "canon61", "uih")
+
+
+def has_scans(what: str) -> bool:
+    """Whether the evaluation scans are at hand. If not, it says that `what` is left out."""
+    if not DATA.is_dir():
+        print(f"Left out: {what}. That needs the evaluation scans, and {DATA} does not exist.\n", flush=True)
+    return DATA.is_dir()
+
+
+def run_parts(parts: Mapping[str, Callable[[Path], None]], private: Collection[str] = ()) -> None:
+    """Those that the command line names, or all, each in a scratch folder. `private` ones need the evaluation scans."""
+    names = sys.argv[1:] or list(parts)
+    if not set(names) <= set(parts):
+        sys.exit(f"The parts are: {', '.join(parts)}.")
+    for name in names:
+        if name not in private or has_scans(name):
+            with tempfile.TemporaryDirectory() as folder:
+                parts[name](Path(folder))
 
 
 def scorer() -> Any:

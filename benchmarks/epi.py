@@ -8,7 +8,6 @@ PyHySCO is GPL, so it is no dependency: pip install --no-deps PyHySCO
 import contextlib
 import io
 import sys
-import tempfile
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +15,7 @@ import numpy as np
 import torch
 
 import suscept
-from common import DATA, HUMAN_PAIRS, fft_unit, pair, peak_gigabytes, print_table, scorer, seconds
+from common import DATA, HUMAN_PAIRS, fft_unit, pair, peak_gigabytes, print_table, run_parts, scorer, seconds
 from suscept.learning.models import load_model
 from suscept.methods import methods
 
@@ -82,6 +81,4 @@ def network(scratch: Path) -> None:
 
 if __name__ == "__main__":
     parts = {"accuracy": accuracy, "speed": speed, "network": network}
-    for part in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[part](Path(folder))
+    run_parts(parts, private=parts)

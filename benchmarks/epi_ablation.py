@@ -1,6 +1,5 @@
 """The papers' main comparisons, rerun on a short budget: every network gets the same examples and steps."""
 
-import tempfile
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 import torch
 
 import suscept
-from common import DATA, pair, print_table, scorer
+from common import DATA, pair, print_table, run_parts, scorer
 from suscept.learning.card import FORMAT, Card
 from suscept.learning.config import read_config
 from suscept.learning.models import save_model
@@ -63,5 +62,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch))
+    run_parts({"ablation": main}, private=("ablation",))

@@ -17,7 +17,8 @@ from pathlib import Path
 import numpy as np
 
 import suscept
-from common import DATA, print_table
+from common import print_table
+from label_maps import label_maps
 from suscept.io.tables import Row
 from suscept.simulate.anatomy import standard_head
 from suscept.simulate.epi_session import EpiSession
@@ -56,7 +57,7 @@ def head_in(path: Path) -> Volume:
 def session_of(number: int) -> EpiSession:
     """One of the heads under a random protocol."""
     rng = np.random.default_rng([0, number])
-    heads = sorted((DATA / "anatomy" / "heads").glob("*.nii.gz"))
+    heads = sorted(label_maps().glob("*.nii.gz"))
     return random_session(head_in(heads[rng.integers(len(heads))]), rng)
 
 

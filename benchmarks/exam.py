@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pydicom
 
-from common import DATA, print_table
+from common import DATA, has_scans, print_table
 from suscept.errors import InputError
 from suscept.io.exam import open_exam
 from suscept.io.tables import Row
@@ -71,4 +71,5 @@ def refusing() -> Row:
 
 
 if __name__ == "__main__":
-    print_table([*map(indexing, TEMPLATES), refusing()])
+    vendors = list(TEMPLATES) if has_scans("indexing") else []
+    print_table([*map(indexing, vendors), refusing()])

@@ -18,7 +18,7 @@ from suscept.viewer.application import open_viewer  # isort: skip
 import psutil
 import qt
 
-from common import DATA, pair, print_table
+from common import DATA, has_scans, pair, print_table
 from suscept.io.tables import Row
 from suscept.lessons.catalogue import LESSONS
 from suscept.measure.regions import Ball
@@ -118,8 +118,9 @@ def drag_an_roi(viewer: Viewer) -> list[Row]:
 def main(scratch: Path) -> None:
     viewer = open_viewer(scratch)
     rows = [move_sliders(viewer, name) for name in ("field", "distortion", "dipole", "phase", "cone")]
-    rows += drag_an_roi(viewer)
-    rows.append(run_a_pair(viewer))
+    if has_scans("dragging an ROI, and running a pair"):
+        rows += drag_an_roi(viewer)
+        rows.append(run_a_pair(viewer))
     viewer.close()
     print_table(rows)
 

@@ -1,14 +1,15 @@
 """The brain mask on real scans, on random simulated ones, and its speed. Parts: real, random, speed."""
 
-import sys
 import time
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 import torch
 from scipy import ndimage
 
-from common import DATA, HUMAN_PAIRS, pair, print_table
+from common import DATA, HUMAN_PAIRS, pair, print_table, run_parts
+from label_maps import label_maps
 from suscept import Volume, load
 from suscept.anatomy.brain import MODEL, find_brain
 from suscept.anatomy.classical_mask import brain_mask
@@ -51,7 +52,7 @@ def classical(image: Volume) -> np.ndarray:
     return to_array(brain_mask(to_tensor(image.array), None, image.spacing))
 
 
-def real() -> None:
+def real(scratch: Path) -> None:
     philips = next((DATA / "qsm" / "philips-2echo" / "nifti").glob("*_e1.nii.gz"))
     with_reference = {
         "Philips gradient echo": (philips, DATA / "masks" / "philips-2echo.nii.gz"),
@@ -78,9 +79,9 @@ def real() -> None:
     print_table(rows)
 
 
-def random() -> None:
+def random(scratch: Path) -> None:
     """On the heads that the shipped network did not train on."""
-    config = read_config(MODEL, DATA / "anatomy" / "heads")
+    config = read_config(MODEL, label_maps())
     task = task_for(config.family, config.network, {})
     heads = build_pool(task, replace(config.data, examples=2), config.seed).validation
     rows = []
@@ -116,7 +117,7 @@ def random() -> None:
     print(f"{mistaken} of {SCANS_OF_A_KIND} random phantoms were taken for a brain.\n")
 
 
-def speed() -> None:
+def speed(scratch: Path) -> None:
     """In processor time, the best of three."""
     head = upright(next(HEAD.glob("*echo-1_part-mag*.gz")))
     fine = centred_grid((176, 208, 160), [1.0] * 3).like(to_array(resize(to_tensor(head.array), (176, 208, 160))))
@@ -138,5 +139,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("real", "random", "speed"):
-        {"real": real, "random": random, "speed": speed}[part]()
+    run_parts({"real": real, "random": random, "speed": speed}, private=("real", "speed"))

@@ -1,8 +1,6 @@
 """Every inversion on the same cases; speed and memory; and the thesis's test of twelve head orientations."""
 
 import os
-import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 import suscept
-from common import DATA, fft_unit, peak_gigabytes, print_table, scorer
+from common import DATA, fft_unit, peak_gigabytes, print_table, run_parts, scorer
 from suscept.jobs.samples import save_scan
 from suscept.methods import methods
 from suscept.ops.dipole import dipole_field
@@ -175,6 +173,4 @@ def orientations(scratch: Path) -> None:
 
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (accuracy, from_phase, shading, bleeds, speed, inversions, orientations)}
-    for part in sys.argv[1:] or parts:
-        with tempfile.TemporaryDirectory() as folder:
-            parts[part](Path(folder))
+    run_parts(parts, private=("accuracy", "from_phase", "shading", "inversions"))

@@ -17,7 +17,8 @@ import numpy as np
 from scipy import ndimage
 
 import suscept
-from common import DATA, print_table
+from common import print_table
+from label_maps import label_maps
 from suscept.io.tables import Row
 from suscept.qsm.pipeline import QsmResult
 from suscept.simulate import labels, spoiling
@@ -32,7 +33,6 @@ Random = np.random.Generator
 # A result is wrong if its error is this many times the unspoiled scan's.
 WRONG = 1.5
 UNSPOILED = "unspoiled"
-HEADS = sorted((DATA / "anatomy" / "heads").glob("*.nii.gz"))
 SPECK_VOXELS = 100
 VIEW_MM = (176, 212, 168)
 
@@ -50,9 +50,9 @@ class Trial:
 
 
 @cache
-def head(number: int) -> Volume:
+def head(path: Path) -> Volume:
     """In voxels of 2 mm, which are cheap to simulate from."""
-    whole = standard_head(suscept.load(HEADS[number]))
+    whole = standard_head(suscept.load(path))
     values = whole.array[::2, ::2, ::2].copy()
     # The label maps leave specks beside the brain unlabelled, which would be bubbles of air within the skull.
     pockets, _ = ndimage.label(values == labels.AIR)
@@ -64,7 +64,9 @@ def head(number: int) -> Volume:
 
 def random_scan(rng: Random) -> SimulatedEchoes:
     """At 1.5, 3 or 7 T, with one to six echoes whose times suit the field."""
-    posed = Pose.random(rng).apply(Pose(offset=(0, 18, -6)).apply(head(int(rng.integers(len(HEADS))))))
+    heads = sorted(label_maps().glob("*.nii.gz"))
+    pose = Pose.random(rng)
+    posed = pose.apply(Pose(offset=(0, 18, -6)).apply(head(heads[rng.integers(len(heads))])))
     spacing = rng.uniform(2.5, 3.2) * np.array([1, 1, rng.uniform(1, 1.2)])
     grid = centred_grid(np.round(VIEW_MM / spacing), spacing, directions=rotation(rng.normal(0, (10, 3, 3))))
     tesla = float(rng.choice([1.5, 3, 3, 7]))
@@ -173,8 +175,6 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=1000, help="the first seed")
     parser.add_argument("--count", type=int, default=200, help="how many seeds")
     options = parser.parse_args()
-    if not HEADS:
-        parser.error(f"{DATA} holds no heads. Set SUSCEPT_TEST_DATA.")
     seeds = range(options.first, options.first + options.count)
     lines = options.rows.read_text(encoding="utf-8-sig").splitlines() if options.rows.exists() else []
     trials = [Trial(**row) for line in lines if line.strip() for row in json.loads(line)]

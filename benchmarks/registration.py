@@ -1,14 +1,12 @@
 """Registration beside ANTs' SyN (pip install antspyx), and Mahmood's two experiments."""
 
-import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import suscept
-from common import DATA, ROOT, peak_gigabytes, print_table, scorer, seconds
+from common import DATA, ROOT, peak_gigabytes, print_table, run_parts, scorer, seconds
 from suscept.measure.charts import Chart, Curve
 from suscept.ops.alignment import shrunk
 from suscept.report.pictures import charts
@@ -83,6 +81,4 @@ def losses(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("speed", "losses"):
-        with tempfile.TemporaryDirectory() as folder:
-            {"speed": speed, "losses": losses}[part](Path(folder))
+    run_parts({"speed": speed, "losses": losses}, private=("speed", "losses"))

@@ -1,15 +1,13 @@
 """How time and memory grow with the voxels, and with the subjects of a cohort."""
 
 import shutil
-import sys
-import tempfile
 import threading
 from pathlib import Path
 
 import psutil
 
 import suscept
-from common import peak_gigabytes, print_table, seconds
+from common import peak_gigabytes, print_table, run_parts, seconds
 from suscept.jobs.cohort.batch import Batch, plan, run_batch
 from suscept.jobs.samples import save_scan
 from suscept.simulate.epi import simulate_pair
@@ -82,6 +80,4 @@ def planning(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("voxels", "workers", "planning"):
-        with tempfile.TemporaryDirectory() as folder:
-            {"voxels": voxels, "workers": workers, "planning": planning}[part](Path(folder))
+    run_parts({"voxels": voxels, "workers": workers, "planning": planning})
