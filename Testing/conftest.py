@@ -16,6 +16,35 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# The files that take over about 15 s, longest first. One that began last would leave the other workers idle.
+_LONG_FILES = (
+    "jobs/test_cohort.py",
+    "registration/test_registration.py",
+    "panels/test_epi_panel.py",
+    "qsm/test_physics.py",
+    "epi/test_accuracy.py",
+    "extension/test_extension.py",
+    "qsm/test_accuracy.py",
+    "panels/test_review_tools.py",
+    "learning/test_training.py",
+    "jobs/test_faults.py",
+    "jobs/test_devices.py",
+    "qsm/test_spoiled_scans.py",
+    "qsm/test_inputs.py",
+    "jobs/test_commands.py",
+    "epi/test_correction.py",
+    "panels/test_qsm_panel.py",
+    "jobs/test_derivatives.py",
+    "anatomy/test_brain_mask.py",
+    "panels/test_review_page.py",
+    "panels/test_lessons.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {Path(__file__).parent / name: place for place, name in enumerate(_LONG_FILES)}
+    items.sort(key=lambda item: places.get(item.path, len(places)))
+
 
 @pytest.fixture(scope="session", autouse=True)
 def _own_table_of_sources(tmp_path_factory):

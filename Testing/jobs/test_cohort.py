@@ -146,7 +146,7 @@ def test_a_worker_killed_midway_loses_no_result(tmp_path):
     try:
         with Client(scheduler_file=contact, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(2, 120)
-            batch = Batch(study=tmp_path / "study", output=output, scheduler=client.scheduler.address)
+            batch = Batch(study=tmp_path / "study", output=output, report=False, scheduler=client.scheduler.address)
             driver = threading.Thread(target=lambda: rows.extend(run_batch(batch)), daemon=True)
             driver.start()
             while driver.is_alive() and not (

@@ -25,7 +25,9 @@ def limited(limit, *arguments):
         f"r.setrlimit({limit});"
         "sys.exit(main())"
     )
-    return subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True, text=True, timeout=300)
+    # Under a limit on file sizes, older Pythons keep bytecode that was cut short.
+    python = [sys.executable, "-B", "-c", program]
+    return subprocess.run([*python, *arguments], capture_output=True, text=True, timeout=300)
 
 
 def test_an_earlier_result_is_replaced_only_when_asked_and_other_files_stay(tmp_path, capsys):
