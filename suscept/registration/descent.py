@@ -58,7 +58,8 @@ def descend(problem: RegistrationProblem, levels: Sequence[Level], objective: Ob
     field_sigma = _FIELD_SIGMA * objective.smoothness**0.5
     for done, level in enumerate(levels):
         shape = problem.shape_at(level.voxel_mm)
-        fixed, moving = problem.pair(shape)
+        pair = problem.pair(shape)
+        fixed, moving = pair
         displacement = resized_displacement(displacement, shape)
         velocity = torch.zeros_like(displacement)
         energy = torch.zeros_like(fixed)
@@ -66,7 +67,7 @@ def descend(problem: RegistrationProblem, levels: Sequence[Level], objective: Ob
             # The finer levels take far longer.
             progress.advance(((done + step / level.steps) / len(levels)) ** 3)
             if objective.match_contrast and step % _MATCH_EVERY == 0:
-                moving = moving_as_fixed(problem, displacement)
+                moving = moving_as_fixed(problem, pair, displacement)
             force = _force(fixed, moving, displacement, objective)
             velocity.lerp_(force, _VELOCITY_RATE)
             energy.lerp_(force.square().sum(0), max(_ENERGY_RATE, 1 / (step + 1)))

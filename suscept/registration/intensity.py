@@ -51,14 +51,16 @@ def with_contrast_of(target: Tensor, image: Tensor, aligned: Tensor, weight: Ten
     return torch.lerp(means[below], means[below + 1], level - below)
 
 
-def moving_as_fixed(problem: RegistrationProblem, displacement: Tensor) -> Tensor:
+def moving_as_fixed(problem: RegistrationProblem, pair: Tensor, displacement: Tensor) -> Tensor:
     """The moving image, at the displacement's size, with the fixed image's contrast where it now lies.
+
+    `pair` is the problem's own at that size.
 
     Labelled structures get levels of their own: the pallidum is bright in a T1 but dark in a gradient echo, so no
     mapping of intensities alone could match both it and white matter.
     """
     shape = list(displacement.shape[1:])
-    fixed, coarse_moving = problem.pair(shape)
+    fixed, coarse_moving = pair
     moving = with_contrast_of(fixed, problem.moving, warped(coarse_moving, displacement))
     if problem.regions is not None:
         unexplained = fixed - warped(resize(moving, shape), displacement)
