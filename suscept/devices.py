@@ -61,6 +61,12 @@ def _first_line(error: Exception) -> str:
     return (str(error).splitlines() or [type(error).__name__])[0]
 
 
+def failure_of(device: torch.device, error: Exception) -> str:
+    """A clause on what went wrong with a GPU."""
+    cause = "ran out of memory" if "out of memory" in str(error) else f"failed ({_first_line(error)})"
+    return f"The device {device} {cause}"
+
+
 def on_device(name: str, work: Callable[[torch.device], AnyOutcome]) -> AnyOutcome:
     """Run on the chosen device; if a GPU runs out of memory or lacks an operation, run again on the CPU."""
     device, notices = choose_device(name)
@@ -70,8 +76,7 @@ def on_device(name: str, work: Callable[[torch.device], AnyOutcome]) -> AnyOutco
         try:
             outcome = work(device)
         except (RuntimeError, TypeError) as error:
-            cause = "ran out of memory" if "out of memory" in str(error) else f"failed ({_first_line(error)})"
-            notices.append(f"The device {device} {cause}, so the CPU was used.")
+            notices.append(f"{failure_of(device, error)}, so the CPU was used.")
             device = torch.device("cpu")
         finally:
             # After some faults every further call to CUDA fails too.

@@ -6,7 +6,7 @@ import torch
 
 import suscept
 from pretend_gpu import GPU, PretendGpu
-from support import small_pair, small_scan
+from support import command, small_pair, small_scan, write
 from suscept import devices
 from suscept.methods import methods
 from suscept.outcome import Outcome
@@ -87,3 +87,22 @@ def test_running_out_of_gpu_memory_falls_back_to_the_cpu(monkeypatch):
     monkeypatch.setattr(devices, "choose_device", lambda name: (torch.device("cuda"), []))
     outcome = devices.on_device("auto", work)
     assert outcome.device == "cpu" and outcome.warnings == ("The device cuda ran out of memory, so the CPU was used.",)
+
+
+def test_training_stops_with_a_message_when_its_gpu_fails(monkeypatch, tmp_path, capsys):
+    class Small(PretendGpu):
+        def __torch_function__(self, function, types, arguments=(), keywords=None):
+            if function is torch.Tensor.to and GPU in arguments[1:]:
+                raise RuntimeError("MPS backend out of memory")
+            return super().__torch_function__(function, types, arguments, keywords)
+
+    for subject in ("one", "two"):
+        for name in ("first", "second"):
+            write(getattr(small_pair(8.0), name), tmp_path / "scans" / subject / f"{name}.nii.gz")
+    config = tmp_path / "mine.toml"
+    config.write_text('name = "mine"\nfamily = "epi"\n[data]\nsource = "scans"\n')
+    monkeypatch.setattr(devices, "choose_device", lambda name: (GPU, []))
+    with Small():
+        assert command("train", config, "--data", tmp_path / "scans", "-o", tmp_path / "out") == 2
+    message = capsys.readouterr().err
+    assert "The device mps ran out of memory" in message and "--device" in message

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from suscept.checks import Grade
-from suscept.cli.commands import WRITING, Commands, add_command
+from suscept.cli.commands import Commands, add_command
 from suscept.cli.terminal import progress_bar
 from suscept.io.tables import counted
 from suscept.record import Table
@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 
 def add_to(commands: Commands) -> None:
-    command = add_command(commands, "batch", "Run a whole BIDS study.", WRITING)
+    command = add_command(commands, "batch", "Run a whole BIDS study.", ("output", "device", "report"))
+    command.add_argument(
+        "--overwrite", action="store_true", help="also redo unchanged runs; outdated results are always replaced"
+    )
     command.add_argument("study", metavar="BIDS_DIR")
     command.add_argument("--participant-label", dest="participants", nargs="+", action="extend", metavar="LABEL")
     command.add_argument("--dry-run", action="store_true", help="list the runs and write nothing")
