@@ -102,11 +102,12 @@ def measured(page):
     """The cells of the page's first table, by method and column."""
     table = re.search(r"(^\|.*\n)+", (ROOT / "docs" / "benchmarks" / page).read_text(), re.MULTILINE)[0]
     titles, _, *rows = ([cell.strip() for cell in line.strip("|").split("|")] for line in table.splitlines())
-    # Of two columns with one title, the first is kept.
-    return {row[0].strip("`"): dict(zip(titles[::-1], row[::-1])) for row in rows}
+    return {row[0].strip("`"): dict(zip(titles, row)) for row in rows}
 
 
-@pytest.mark.parametrize(("kind", "error_column"), [("epi", "simulated-still"), ("qsm", "NRMSE")])
+@pytest.mark.parametrize(
+    ("kind", "error_column"), [("epi", "Simulated, head still: error (voxels)"), ("qsm", "Real: error (NRMSE, %)")]
+)
 def test_methods_are_grouped_and_quote_the_benchmarks(user, kind, error_column):
     from suscept.panels.run.method_notes import GROUPS, NOTES
 
@@ -117,7 +118,8 @@ def test_methods_are_grouped_and_quote_the_benchmarks(user, kind, error_column):
     for method in methods(kind):
         note = NOTES[kind][method.name]
         row = table.get(method.name, {})
-        figures = [float(row[column]) if column in row else None for column in (error_column, "Nuclei")]
+        columns = (error_column, "Real: share of the nuclei's value kept")
+        figures = [float(row[column]) if column in row else None for column in columns]
         assert [note.error, note.nuclei] == figures, f"{method.name} in method_notes.py"
         reads_low = figures[1] is not None and figures[1] < 0.9
         assert ("reads nuclei low" in listed[combo.findData(method.name)]) == reads_low
