@@ -1,16 +1,15 @@
-"""The manual names every check, and its links lead somewhere."""
+"""The manual names every check, output and key, and its links lead somewhere."""
 
 import re
-from pathlib import Path
+from dataclasses import fields
 
 import pytest
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
-
-def prose(page):
-    return re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+from manual import PAGES, ROOT, prose, unnamed
+from suscept.acquisition import Acquisition
+from suscept.checks import Check
+from suscept.jobs.catalogue import all_jobs
+from suscept.record import Record
 
 
 def anchors(page):
@@ -24,6 +23,17 @@ def test_every_check_has_a_row_in_a_table():
     rows = "".join(line for page in PAGES for line in prose(page).splitlines() if line.startswith("|"))
     assert len(names) > 40
     assert sorted(name for name in names if f"`{name}`" not in rows) == []
+
+
+def test_every_declared_image_is_named():
+    names = {output.name.replace("*", "NAME") for job in all_jobs().values() for output in job.outputs}
+    assert len(names) > 30 and unnamed(names) == []
+
+
+def test_every_key_of_a_record_and_its_checks_and_facts_is_named_on_the_page_of_results():
+    facts = {item.name for item in fields(Acquisition)} - {"person"}
+    keys = {*Record(command="epi").table(), *(item.name for item in fields(Check)), *facts}
+    assert unnamed(keys, [ROOT / "docs" / "results.md"]) == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

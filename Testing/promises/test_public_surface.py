@@ -2,19 +2,21 @@
 
 import inspect
 import json
+import re
 from pathlib import Path
 
 import pytest
 
 import suscept
+from manual import unnamed
 from support import run, small_pair, small_scan, write, write_pair, write_scan
 from suscept.cli.parser import build_parser
 from suscept.methods import DEFAULTS, find_method
 
-pytestmark = pytest.mark.parametrize(
-    "release",
-    [pytest.param(json.loads(path.read_text()), id=path.stem) for path in Path(__file__).parent.glob("*.json")],
-)
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("*.json")), ids=lambda path: path.stem)
+def release(request):
+    return json.loads(request.param.read_text())
 
 
 def test_functions_take_the_same_arguments_and_need_no_more(release):
@@ -61,29 +63,45 @@ def test_the_documented_program_runs_and_its_results_have_their_attributes(relea
         assert [word for word in attributes.split() if not hasattr(results[name], word)] == [], name
 
 
-def test_results_keep_their_files_keys_and_columns(release, tmp_path):
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    """Each job's record and folder."""
+    folder = tmp_path_factory.mktemp("results")
     scan = small_scan(8.0)
-    first, second = write_pair(tmp_path, small_pair(8.0))
-    head = write(scan.magnitude.frame(0), tmp_path / "m.nii.gz")
-    labels = write(scan.labels, tmp_path / "l.nii.gz")
-    chi = write(scan.chi, tmp_path / "c.nii.gz")
-    (tmp_path / "n.csv").write_text("13,pallidum\n")
+    first, second = write_pair(folder, small_pair(8.0))
+    head = write(scan.magnitude.frame(0), folder / "m.nii.gz")
+    labels = write(scan.labels, folder / "l.nii.gz")
+    chi = write(scan.chi, folder / "c.nii.gz")
+    (folder / "n.csv").write_text("13,pallidum\n")
     commands = {
-        "epi": [first, second, "--t1", write(small_pair(8.0).t1, tmp_path / "t1.nii.gz"), "--apply", first],
-        "apply": [first, "--field", tmp_path / "epi"],
-        "qsm": [write_scan(tmp_path / "scan", scan)],
+        "epi": [first, second, "--t1", write(small_pair(8.0).t1, folder / "t1.nii.gz"), "--apply", first],
+        "apply": [first, "--field", folder / "epi"],
+        "qsm": [write_scan(folder / "scan", scan)],
         "register": [head, head, "--labels", labels],
-        "atlas": [head, "--atlas", head, labels, tmp_path / "n.csv"],
+        "atlas": [head, "--atlas", head, labels, folder / "n.csv"],
         "roi": [chi, "--labels", labels, "--background", 2],
-        "compare": [chi, tmp_path / "qsm" / "chi.nii.gz"],
+        "compare": [chi, folder / "qsm" / "chi.nii.gz"],
     }
+    return {name: (run(name, *inputs, output=folder / name), folder / name) for name, inputs in commands.items()}
+
+
+def test_results_keep_their_files_keys_and_columns(release, results):
     for name, promised in release["results"].items():
-        record = run(name, *commands[name], output=tmp_path / name)
+        record, folder = results[name]
         now = {"keys": record, "files": record["files"], "quality": record["quality"], "request": record["request"]}
         for part, present in now.items():
             assert set(promised[part].split()) - set(present) == set(), (name, part)
         for file, header in promised["columns"].items():
-            assert (tmp_path / name / file).read_text().startswith(header), file
+            assert (folder / file).read_text().startswith(header), file
+
+
+def test_the_manual_names_every_file_key_figure_and_column_that_was_written(results):
+    # The series that was applied and the map that was compared lend their names to files.
+    input_name = r"(?<=_)(a|chi)\b"
+    for name, (record, folder) in results.items():
+        files = {re.sub(input_name, "NAME", file).removesuffix(".nii.gz") for file in record["files"]}
+        columns = {column for table in folder.glob("*.csv") for column in table.read_text().split("\n")[0].split(",")}
+        assert unnamed({*record, *record["quality"], *files, *columns}) == [], name
 
 
 def test_a_new_default_takes_the_parameters_of_the_one_that_it_replaced(release):
