@@ -5,7 +5,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from suscept.learning.tiling import tiled
-from suscept.ops.dipole import dipole_field, magnetisation_field
+from suscept.ops.dipole import dipole_field, from_spectrum, magnetisation_field
 from suscept.ops.filters import box_mean, central_difference, gaussian, negative_laplacian, resize
 from suscept.ops.lookup import Lookup
 from suscept.ops.sampling import cubic_affine, voxel_grid
@@ -99,3 +99,10 @@ def test_tiles_leave_no_seam():
     image = noise(1, 1, 150, 121, 20)
     assert torch.allclose(tiled(network, image, 150_000), box_mean(image, 9), atol=1e-4)
     assert len(sizes) > 2 and max(sizes) < image.numel() / 2
+
+
+@pytest.mark.parametrize("shape", [(80, 75, 70), (75, 80, 71), (6, 5, 4)])
+def test_an_image_comes_from_any_spectrum_as_numpy_has_it(shape):
+    values = torch.randn(*shape[:2], shape[2] // 2 + 1, dtype=torch.complex64, generator=torch.manual_seed(0))
+    expected = np.fft.irfftn(values.numpy(), shape, (0, 1, 2))
+    assert np.abs(from_spectrum(values, shape).numpy() - expected).max() < 1e-5 * expected.std()

@@ -4,6 +4,7 @@ Susceptibility and field are both in ppm; paramagnetic is positive. Spectra are 
 not centred. `spacing` is in millimetres and `b0` is a unit vector, both along the array axes.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -18,6 +19,10 @@ _AXES = (-3, -2, -1)
 _FAST_PRIMES = (2, 3, 5, 7)
 # In cycles per voxel: a half, less a margin for rounding.
 _BELOW_NYQUIST = 0.4999
+# On smaller images `_from_spectrum_in_pairs` saves less than its own steps cost.
+_MANY_VOXELS = 400_000
+# Frequencies, and where their negatives lie in a reversed axis: zero is last there, and the others are one place early.
+_NEGATED = ((slice(1), slice(-1, None)), (slice(1, None), slice(-1)))
 
 
 def fast_shape(shape: Sequence[float] | np.ndarray) -> list[int]:
@@ -47,7 +52,37 @@ def spectrum(image: Tensor, shape: Sequence[int] | None = None) -> Tensor:
 
 def from_spectrum(values: Tensor, shape: Sequence[int]) -> Tensor:
     """The real image of this shape that has the spectrum."""
+    is_plain = values.device.type == "cpu" and values.dtype == torch.complex64 and not values.requires_grad
+    fits = values.shape == (shape[0], shape[1], shape[2] / 2 + 1)
+    if is_plain and fits and math.prod(shape) > _MANY_VOXELS:
+        return _from_spectrum_in_pairs(values.contiguous())
     return torch.fft.irfftn(values, s=list(shape), dim=_AXES)
+
+
+def _from_spectrum_in_pairs(values: Tensor) -> Tensor:
+    """`irfftn` for an even last axis, in two thirds of the time: on a CPU, torch transposes the array twice for that.
+
+    Each two neighbouring voxels are the parts of one complex number, so one complex FFT of half the size gives them.
+    With n numbers in a line and w = exp(i pi k / n), its spectrum is (1 + i w) X(k) + (1 - i w) conj X(n - k).
+    """
+    half = values.shape[2] - 1
+    scale = 1 / (2 * half * values.shape[0] * values.shape[1])
+    turns = torch.polar(torch.ones(half), torch.arange(half) * (math.pi / half))
+    paired = values[..., :half] * (scale * (1 + 1j * turns))
+    # Reversing the real numbers also swaps each value's parts, which gives i times its conjugate.
+    mirrored = values.view(torch.float32).flip(_AXES).view(torch.complex64)[..., :half]
+    factors = -scale * (1j + turns)
+    for rows, mirrored_rows in _NEGATED:
+        for columns, mirrored_columns in _NEGATED:
+            paired[rows, columns].addcmul_(mirrored[mirrored_rows, mirrored_columns], factors)
+    del mirrored
+    paired[..., 0] = scale * ((1 + 1j) * _hermitian(values[..., 0]) + (1 - 1j) * _hermitian(values[..., half]))
+    return torch.fft.ifftn(paired, norm="forward").contiguous().view(torch.float32)
+
+
+def _hermitian(plane: Tensor) -> Tensor:
+    """The part of a plane's spectrum that a real image can have. `irfftn` drops the rest too."""
+    return (plane + plane.flip(0, 1).roll((1, 1), (0, 1)).conj()) / 2
 
 
 def as_spectrum(kernel: Tensor) -> Tensor:
