@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 
 from suscept.errors import InputError
+from suscept.process import release_freed_memory
 
 MOST_VOXELS = 1_000_000_000
 MOST_VOLUMES = 30_000
@@ -38,6 +39,9 @@ def check_size(name: str, shape: Sequence[int], volumes: int = 1, file_bytes: in
 
 def require_memory(needed_bytes: float, name: str) -> None:
     """Refuse work that would not fit, instead of being killed in the middle of it."""
+    if needed_bytes <= free_memory():
+        return
+    release_freed_memory()
     free = free_memory()
     if needed_bytes > free:
         raise InputError(

@@ -12,9 +12,7 @@ from collections.abc import Sequence
 from suscept.cli.options import with_flag
 from suscept.cli.parser import build_parser
 from suscept.errors import InputError
-
-# Python's own is 10. Importing everything takes about 50, and a long command still gets its full collections.
-_COLLECTIONS_BEFORE_A_FULL_ONE = 200
+from suscept.process import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +21,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     if argv is None:
-        _spare_full_collections()
+        tune_process()
+        # Python's last collections would walk all that torch has loaded.
+        atexit.register(gc.freeze)
     arguments = vars(build_parser().parse_args(argv))
     name = arguments.pop("command")
     parser = arguments.pop("parser")
@@ -42,10 +42,3 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
-
-
-def _spare_full_collections() -> None:
-    """Each full garbage collection walks all that torch has loaded, which adds up to a tenth of a short command."""
-    youngest, middle, _ = gc.get_threshold()
-    gc.set_threshold(youngest, middle, _COLLECTIONS_BEFORE_A_FULL_ONE)
-    atexit.register(gc.freeze)

@@ -17,6 +17,7 @@ from typing import Any, TextIO
 
 from suscept import progress
 from suscept.errors import InputError
+from suscept.process import release_freed_memory, tune_process
 
 # A line of JSON, whose keys depend on its task. Nothing that loads NumPy is imported before `started` is sent.
 Message = dict[str, Any]
@@ -150,9 +151,11 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=worker.listen, args=(messages,), daemon=True).start()
     worker.send(event="started", pid=os.getpid())
+    tune_process()
     worker.send(event="ready", problem=_warm_up())
     while True:
         worker.answer_next()
+        release_freed_memory()
 
 
 if __name__ == "__main__":

@@ -1,8 +1,6 @@
 """One run of a cohort, as a worker does it."""
 
-import ctypes
 import os
-import platform
 import re
 import tempfile
 from collections.abc import Iterator
@@ -27,10 +25,9 @@ from suscept.jobs.request import Request
 from suscept.jobs.results import RECORD, Result, open_result
 from suscept.jobs.run import run
 from suscept.measure.display import centre_of
+from suscept.process import release_freed_memory, reuse_freed_memory
 from suscept.record import SOFTWARE, Record
 
-# M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes, at the values that glibc reaches when left alone.
-_GLIBC_THRESHOLDS = {-1: 2**26, -3: 2**25}
 # A request's fields that do not change its result.
 _INCIDENTAL = ("device", "overwrite")
 
@@ -38,7 +35,8 @@ _INCIDENTAL = ("device", "overwrite")
 def perform(task: CohortTask) -> Row:
     """Never raises for one subject's fault: the row says what went wrong."""
     assert task.request is not None
-    _reuse_freed_memory()
+    # Dask tells glibc to hand back all it frees, which doubles the time of a run.
+    reuse_freed_memory()
     try:
         with _share_of_machine(task.request.device, task.threads) as device:
             return _performed(task, replace(task.request, device=device))
@@ -46,6 +44,8 @@ def perform(task: CohortTask) -> Row:
         return task.row("failed", str(error))
     except Exception as error:
         return task.row("failed", f"An unexpected error stopped the run: {error!r}. Please report it.")
+    finally:
+        release_freed_memory()
 
 
 def _performed(task: CohortTask, request: Request) -> Row:
@@ -72,13 +72,6 @@ def _performed(task: CohortTask, request: Request) -> Row:
     row["compute_seconds"] = record.compute_seconds
     numbers = {name: value for name, value in record.quality.items() if type(value) in (int, float)}
     return row | numbers | roi_values
-
-
-def _reuse_freed_memory() -> None:
-    """Dask tells glibc to hand back all it frees, so each array is paged in anew. That doubles the time of a run."""
-    if platform.libc_ver()[0] == "glibc":
-        for setting, size in _GLIBC_THRESHOLDS.items():
-            ctypes.CDLL(None).mallopt(setting, size)
 
 
 @contextmanager
