@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 import torch
@@ -8,6 +10,7 @@ from suscept.learning.tiling import tiled
 from suscept.ops.dipole import dipole_field, from_spectrum, magnetisation_field
 from suscept.ops.filters import box_mean, central_difference, gaussian, negative_laplacian, resize
 from suscept.ops.lookup import Lookup
+from suscept.ops.rotations import combined_rotation, rotation_matrix
 from suscept.ops.sampling import cubic_affine, voxel_grid
 from suscept.ops.solvers import Tridiagonal, conjugate_gradients
 
@@ -106,3 +109,11 @@ def test_an_image_comes_from_any_spectrum_as_numpy_has_it(shape):
     values = torch.randn(*shape[:2], shape[2] // 2 + 1, dtype=torch.complex64, generator=torch.manual_seed(0))
     expected = np.fft.irfftn(values.numpy(), shape, (0, 1, 2))
     assert np.abs(from_spectrum(values, shape).numpy() - expected).max() < 1e-5 * expected.std()
+
+
+def test_rotations_agree_with_scipys():
+    vectors = [np.zeros(3), *Rotation.random(6, 0).as_rotvec()]
+    for later, earlier in product(vectors, repeat=2):
+        expected = Rotation.from_rotvec(later) * Rotation.from_rotvec(earlier)
+        assert np.allclose(combined_rotation(later, earlier), expected.as_rotvec())
+        assert np.allclose(rotation_matrix(later), Rotation.from_rotvec(later).as_matrix())

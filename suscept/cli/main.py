@@ -9,8 +9,6 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from suscept.cli.options import with_flag
-from suscept.cli.parser import build_parser
 from suscept.errors import InputError
 from suscept.process import tune_process
 
@@ -24,6 +22,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         tune_process()
         # Python's last collections would walk all that torch has loaded.
         atexit.register(gc.freeze)
+        _import_nibabel_alone()
+    from suscept.cli.options import with_flag
+    from suscept.cli.parser import build_parser
+
     arguments = vars(build_parser().parse_args(argv))
     name = arguments.pop("command")
     parser = arguments.pop("parser")
@@ -42,3 +44,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
+
+
+def _import_nibabel_alone() -> None:
+    """It would import pydicom, which takes twice as long as itself, for a NIfTI extension that we never read."""
+    if "pydicom" in sys.modules:
+        return
+    sys.modules["pydicom"] = None  # type: ignore[assignment]
+    try:
+        import nibabel  # noqa: F401
+    finally:
+        del sys.modules["pydicom"]

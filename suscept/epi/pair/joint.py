@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
-from scipy.spatial.transform import Rotation
 from torch import Tensor
 
 from suscept.epi.pair.brightness import TONES, Brightness
@@ -12,6 +11,7 @@ from suscept.epi.pair.cosines import Cosines
 from suscept.epi.pair.cumulative import difference_adjoint
 from suscept.epi.pair.problem import Motion
 from suscept.ops.filters import central_difference
+from suscept.ops.rotations import combined_rotation
 from suscept.ops.tensors import to_array, to_tensor
 
 # Two translations and three rotations. Translation along PE looks like a constant field, and is left to the shift.
@@ -109,8 +109,8 @@ class JointTerms:
         of_motion, of_tone, of_waves = step.split([_MOTIONS, TONES, self._brightness.waves.numel()])
         moved = to_array(of_motion).astype(float).clip(-_LONGEST_STEP_MM, _LONGEST_STEP_MM)
         turn = moved[2:] / _HEAD_RADIUS_MM
-        rotation = Rotation.from_rotvec(self._motion.rotation) * Rotation.from_rotvec(turn)
-        motion = Motion(rotation.as_rotvec(), self._motion.millimetres + np.array([0, *moved[:2]]))
+        rotation = combined_rotation(self._motion.rotation, turn)
+        motion = Motion(rotation, self._motion.millimetres + np.array([0, *moved[:2]]))
         brightness = replace(
             self._brightness,
             tone=self._brightness.tone + of_tone,

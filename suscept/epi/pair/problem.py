@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 import torch
-from scipy.spatial.transform import Rotation
 from torch import Tensor
 
 from suscept.epi.pair.brightness import Brightness
+from suscept.ops.rotations import rotation_matrix
 
 # The steepest slope of a shift along PE. At 1 a voxel would be squeezed to nothing.
 STEEPEST = 0.98
@@ -58,7 +58,7 @@ class Motion:
     def matrix(self, spacing: np.ndarray, pivot: np.ndarray) -> np.ndarray:
         """From a voxel of the first scan to the same tissue in the second, for voxels of the given size in mm."""
         matrix = np.eye(4)
-        matrix[:3, :3] = Rotation.from_rotvec(self.rotation).as_matrix() * spacing / spacing[:, None]
+        matrix[:3, :3] = rotation_matrix(self.rotation) * spacing / spacing[:, None]
         matrix[:3, 3] = pivot - matrix[:3, :3] @ pivot + self.millimetres / spacing
         return matrix
 
