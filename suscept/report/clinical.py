@@ -14,7 +14,8 @@ from suscept.measure.nuclei_table import NUCLEI_FILE, nuclei_rows
 from suscept.measure.two_colours import FULL_DIAMAGNETIC_PPM, FULL_PARAMAGNETIC_PPM, two_colours
 from suscept.qsm.derived.candidates import ACCEPTED, FINDINGS_FILE, REJECTED, Finding, read_findings
 from suscept.report.page import Section
-from suscept.report.pictures import Column, cut, draw_slice, png
+from suscept.report.pictures import draw_slice, png
+from suscept.report.slices import Column, cut
 from suscept.volume import AxisOrder, Volume, bounding_box
 
 _SIMULATION_ONLY = "This was validated on simulation only."

@@ -1,10 +1,9 @@
-"""Slices and charts drawn with matplotlib."""
+"""Charts, and the slices that stand in a figure, drawn with matplotlib."""
 
 import io
 import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -13,27 +12,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
-from matplotlib.ticker import FuncFormatter
 from scipy import ndimage
 
-from suscept.io.tables import shown
 from suscept.measure.charts import COLOURS, Chart
-from suscept.measure.display import Look
 from suscept.measure.kspace import CONE_DEGREES
-from suscept.volume import AxisOrder, Triple, Volume
-
-# For the plane across each RAS axis: the directions at the picture's left and top.
-_LETTERS = {2: ("R", "A"), 1: ("R", "S"), 0: ("A", "S")}
-
-
-@dataclass(frozen=True)
-class Column:
-    """One image of a picture. `limits` are the values at the two ends of its colours."""
-
-    volume: Volume
-    look: Look
-    limits: tuple[float, float]
-    outline: Volume | None = None
+from suscept.report.slices import LETTER_COLOUR, LETTERS, OUTLINE_COLOUR, Column, cut
+from suscept.volume import Triple
 
 
 def png(figure: Figure) -> bytes:
@@ -50,44 +34,6 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def slices(columns: Sequence[Column], point: Triple, planes: Sequence[int] = (2, 1, 0)) -> bytes:
-    """Axial, coronal and sagittal slices through a RAS point, one column an image, as radiologists view them."""
-    first = AxisOrder.canonical(columns[0].volume).apply(columns[0].volume)
-    extent = first.spacing * first.shape
-    shapes = [np.delete(extent, plane) for plane in planes]
-    heights = [min(max(height / width, 0.25), 1.4) for width, height in shapes]
-    # In inches: a page is 10 wide, and below the slices are the colour bars, above them the titles.
-    size = min(10 / len(columns), 3.0)
-    total = size * sum(heights) + 0.95
-    figure = Figure(figsize=(size * len(columns), total), dpi=110, facecolor="black")
-    figure.subplots_adjust(0, 0.62 / total, 1, 1 - 0.33 / total, 0.02, 0.02)
-    grid = figure.add_gridspec(len(planes), len(columns), height_ratios=heights)
-    for place, column in enumerate(columns):
-        for row, plane in enumerate(planes):
-            axes = figure.add_subplot(grid[row, place])
-            image = draw_slice(axes, column, point, plane, lettered=place == 0)
-            if row == 0:
-                axes.set_title(literal(column.look.title), color="white", fontsize=10)
-        bar = figure.add_axes(((place + 0.14) / len(columns), 0.44 / total, 0.72 / len(columns), 0.09 / total))
-        figure.colorbar(
-            image,
-            bar,
-            orientation="horizontal",
-            ticks=np.linspace(*column.limits, 3),
-            format=FuncFormatter(lambda value, _: shown(float(f"{value:.3g}"))),
-        )
-        bar.tick_params(colors="white", labelsize=8)
-        bar.set_xlabel(literal(str(column.volume.metadata.get("Units", ""))), color="white", fontsize=8, labelpad=0)
-    return png(figure)
-
-
-def cut(volume: Volume, point: Triple, plane: int) -> tuple[np.ndarray, np.ndarray]:
-    """The slice through an RAS point as rows and columns, the patient's right first, and its pixels' size in mm."""
-    volume = AxisOrder.canonical(volume).apply(volume)
-    index = int(np.clip(round((np.linalg.inv(volume.affine) @ [*point, 1])[plane]), 0, volume.shape[plane] - 1))
-    return volume.array[(slice(None),) * plane + (index,)].T[:, ::-1], np.delete(volume.spacing, plane)
-
-
 def draw_slice(axes: Axes, column: Column, point: Triple, plane: int, *, lettered: bool) -> AxesImage:
     values, (width, height) = cut(column.volume, point, plane)
     low, high = column.limits
@@ -96,10 +42,11 @@ def draw_slice(axes: Axes, column: Column, point: Triple, plane: int, *, lettere
     axes.set(aspect=height / width, autoscale_on=False)
     axes.set_axis_off()
     if column.outline is not None:
-        axes.add_collection(LineCollection(_borders(cut(column.outline, point, plane)[0]), colors="#FF8C00", lw=0.8))
+        borders = _borders(cut(column.outline, point, plane)[0])
+        axes.add_collection(LineCollection(borders, colors=OUTLINE_COLOUR, lw=0.8))
     if lettered:
-        for letter, (x, y) in zip(_LETTERS[plane], ((0.01, 0.5), (0.5, 0.94))):
-            axes.text(x, y, letter, color="#56B4E9", fontsize=8, transform=axes.transAxes)
+        for letter, (x, y) in zip(LETTERS[plane], ((0.01, 0.5), (0.5, 0.94))):
+            axes.text(x, y, letter, color=LETTER_COLOUR, fontsize=8, transform=axes.transAxes)
     return image
 
 
@@ -177,11 +124,4 @@ def box_plots(plots: Mapping[str, Mapping[str, Sequence[float]]]) -> bytes:
         axes.set_xticks(range(1, len(groups) + 1), [literal(name) for name in groups], fontsize=8, rotation=20)
         axes.set_title(literal(title), fontsize=9, wrap=True)
         axes.spines[["top", "right"]].set_visible(False)
-    return png(figure)
-
-
-def thumbnail(column: Column, point: Triple) -> bytes:
-    """The axial slice through an RAS point, 180 pixels wide."""
-    figure = Figure(figsize=(1.8, 1.8), dpi=100, facecolor="black")
-    draw_slice(figure.add_axes((0, 0, 1, 1)), column, point, 2, lettered=False)
     return png(figure)

@@ -121,8 +121,8 @@ def _unchanged(earlier: Result, request: Request) -> bool:
 
 
 def _write_thumbnail(result: Result, path: Path) -> None:
-    from suscept.report.pictures import thumbnail
     from suscept.report.sections import output_column
+    from suscept.report.slices import thumbnail
 
     job = job_named(result.details.command)
     # A series' first volume stands for all.

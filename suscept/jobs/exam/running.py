@@ -133,8 +133,8 @@ def write_report(request: ExamRequest, plan: Plan, finished: Sequence[FinishedRu
 
 def _picture(item: FinishedRun) -> bytes:
     """One axial slice of the main images. Of a series, it shows the first volume."""
-    from suscept.report.pictures import slices
     from suscept.report.sections import output_column
+    from suscept.report.slices import slices
 
     if item.record is None:
         return b""

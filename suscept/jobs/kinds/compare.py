@@ -61,7 +61,7 @@ def compare_maps(request: CompareRequest, draft: Draft) -> Outcome:
             draft.add_image(f"kspace_of_difference_{key}", of_difference)
 
     def sections() -> list[Section]:
-        from suscept.report.sections import comparison_sections
+        from suscept.report.measurements import comparison_sections
 
         return comparison_sections(comparison)
 

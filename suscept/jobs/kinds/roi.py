@@ -65,7 +65,7 @@ def measure_rois(request: RoiRequest, draft: Draft) -> Outcome:
     draft.add_table("cnr", tables.contrasts, CNR_COLUMNS)
 
     def sections() -> list[Section]:
-        from suscept.report.sections import roi_sections
+        from suscept.report.measurements import roi_sections
 
         return roi_sections(maps, load_regions(labels, request.names)[0], tables)
 

@@ -14,8 +14,8 @@ from suscept.measure.display import centre_of
 from suscept.panels import widgets
 from suscept.panels.context import PanelContext, Steps
 from suscept.panels.measure.maps import MapList
+from suscept.report.measurements import comparison_sections
 from suscept.report.page import Section
-from suscept.report.sections import comparison_sections
 from suscept.scene import comparisons, layouts
 from suscept.scene.charts import show_chart
 from suscept.scene.extremes import show_extremes, telling_level

@@ -20,7 +20,7 @@ from suscept.panels.measure.maps import MapList
 from suscept.panels.measure.measurer import Measurer
 from suscept.panels.measure.roi_grid import RoiGrid
 from suscept.panels.measure.roi_history import RoiHistory
-from suscept.report import sections
+from suscept.report.measurements import roi_sections
 from suscept.report.page import Section
 from suscept.scene import balls, layouts, nodes, rois, segment_tags
 from suscept.scene.charts import chart_node, show_chart
@@ -135,7 +135,7 @@ class RoiTableView:
         """For the report."""
         if not self.tables.rois:
             return []
-        return sections.roi_sections(self._maps.volumes(), [roi.region for roi in self.rois], self.tables)
+        return roi_sections(self._maps.volumes(), [roi.region for roi in self.rois], self.tables)
 
     def steps(self) -> list[Step]:
         """For the report's paragraph of methods."""
