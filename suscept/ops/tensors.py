@@ -22,6 +22,13 @@ def to_array(tensor: Tensor) -> np.ndarray:
     return tensor.detach().cpu().numpy()
 
 
+def masked(values: Tensor, mask: Tensor) -> Tensor:
+    """values[mask] for a boolean mask of the same shape. torch would first list every index, which takes far longer."""
+    if values.device.type == "cpu" and not values.requires_grad:
+        return torch.from_numpy(values.numpy()[mask.numpy()])
+    return values[mask]
+
+
 def percentile(values: Tensor, percent: float) -> Tensor:
     """Taken from an even sample of large tensors: it only sets scales, and sorting would take longer than the work."""
     flat = values.reshape(-1)

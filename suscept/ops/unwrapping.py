@@ -9,7 +9,7 @@ from scipy import ndimage
 from torch import Tensor
 
 from suscept.ops.filters import box_mean
-from suscept.ops.tensors import to_array, to_tensor
+from suscept.ops.tensors import masked, to_array, to_tensor
 
 # A smaller image is unwrapped whole in a fraction of a second.
 _MANY_VOXELS = 1_000_000
@@ -19,7 +19,7 @@ _CALM_SHARE = 0.5
 
 def wrapped(phase: Tensor) -> Tensor:
     """The same angles, from -pi to pi."""
-    return phase - 2 * math.pi * torch.round(phase / (2 * math.pi))
+    return (phase / (2 * math.pi)).round_().mul_(-2 * math.pi).add_(phase)
 
 
 def unwrapped(phase: Tensor, mask: Tensor) -> Tensor:
@@ -49,7 +49,7 @@ def unwrapped(phase: Tensor, mask: Tensor) -> Tensor:
 
 def _calm_core(phase: Tensor, mask: Tensor) -> tuple[float, Tensor] | None:
     """The mean phase, and the thick body within a quarter turn of it, which holds no wrap. None if that is small."""
-    inside = phase[mask]
+    inside = masked(phase, mask)
     level = float(torch.atan2(inside.sin().sum(), inside.cos().sum()))
     far = (wrapped(phase - level).abs() > math.pi / 2) & mask
     # The margin keeps noise and steep fringes from bridging to a body of another turn.
@@ -73,4 +73,4 @@ def _joined(phase: np.ndarray, mask: np.ndarray) -> np.ndarray:
 
 def centred(phase: Tensor, mask: Tensor) -> Tensor:
     """Less the whole turns that bring its median in the mask nearest zero, since the scanner tunes to the tissue."""
-    return phase - 2 * math.pi * torch.round(phase[mask].median() / (2 * math.pi))
+    return phase - 2 * math.pi * torch.round(masked(phase, mask).median() / (2 * math.pi))

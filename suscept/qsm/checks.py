@@ -5,7 +5,7 @@ from torch import Tensor
 
 from suscept.checks import Check, Grade, Remarks
 from suscept.ops.filters import gaussian, resize
-from suscept.ops.tensors import percentile
+from suscept.ops.tensors import masked, percentile
 from suscept.outcome import Figures
 from suscept.qsm.problem import Field
 from suscept.volume import coarser_shape
@@ -39,15 +39,15 @@ def residual_field(local: Field, chi: Tensor, explained: Tensor | None = None) -
         shape = local.padded_shape(_MARGIN_MM)
         explained = local.convolved(chi, local.dipole(shape), shape)
     residual = local.values - explained
-    return (residual - residual[local.mask].mean()) * local.mask
+    return (residual - masked(residual, local.mask).mean()) * local.mask
 
 
 def map_figures(local: Field, chi: Tensor, residual: Tensor) -> Figures:
-    field = local.values[local.mask]
-    inside = chi[local.mask]
-    left = residual[local.mask]
+    field = masked(local.values, local.mask)
+    inside = masked(chi, local.mask)
+    left = masked(residual, local.mask)
     # Where the phase means little, there is little to explain.
-    weight = local.weight[local.mask]
+    weight = masked(local.weight, local.mask)
     to_explain = (weight * (field - field.mean())).norm().clamp(min=1e-12)
     table = {
         "residual_percent": 100 * (weight * left).norm() / to_explain,

@@ -20,7 +20,7 @@ from suscept.io.images import Source, load_single
 from suscept.io.series import Series
 from suscept.limits import require_memory
 from suscept.methods import DEFAULTS, Method, find_method
-from suscept.ops.tensors import to_tensor
+from suscept.ops.tensors import masked, to_tensor
 from suscept.outcome import Outcome, Plain, Step
 from suscept.qsm.checks import explained_sentence, map_checks, map_figures, residual_field
 from suscept.qsm.derived.candidates import Finding
@@ -230,7 +230,7 @@ def _inverted(
         steps.append(Step("Registration", "rigid", {"b0_directions": directions}))
     with progress.span("Inverting the field", 0.75 if len(prepared) > 1 else 0.6, 0.93):
         inversion = method(local, options=settings)
-    chi = (inversion.chi - inversion.chi[local.mask].mean()) * local.mask
+    chi = (inversion.chi - masked(inversion.chi, local.mask).mean()) * local.mask
     residual = residual_field(local, chi, inversion.explained)
     figures = map_figures(local, chi, residual) | inversion.figures
     of_map = map_checks(figures, fields.is_brain)
@@ -240,7 +240,7 @@ def _inverted(
     findings = find_foci(chi, local.mask, fields.grid.cropped(fields.box), local.length_scale)
     nuclei = labelled_nuclei(fields, chi, local.mask)
     reference = _reference_region(fields, local, zero, nuclei, chi)
-    level = chi[reference.inside].mean()
+    level = masked(chi, reference.inside).mean()
     figures["whole_brain_mean_ppm"] = round(-float(level), 6) + 0.0
     chi = (chi - level) * local.mask
     sources = separated(fields, chi, local.mask, relaxation, reference.name)
@@ -323,7 +323,7 @@ def _without_folders(name: str) -> str:
 def _tensor_images(fields: Fields, local: Field, inversion: Inversion, reference: _Reference) -> dict[str, Volume]:
     if "tensor" not in inversion.images:
         return {}
-    level = inversion.chi[reference.inside].mean()
+    level = masked(inversion.chi, reference.inside).mean()
     to_ras = to_tensor(fields.grid.directions, local.device)
     tensor = to_ras @ inversion.images["tensor"] @ to_ras.T - level * torch.eye(3, device=local.device)
     entries = tensor[..., _TENSOR_ENTRIES[0], _TENSOR_ENTRIES[1]] * local.mask[..., None]

@@ -12,7 +12,7 @@ from suscept.methods import method
 from suscept.ops.dipole import as_spectrum, dipole_kernel, filtered, frequencies
 from suscept.ops.filters import resize
 from suscept.ops.solvers import Operator, conjugate_gradients
-from suscept.ops.tensors import Device, crop_to, pad_to
+from suscept.ops.tensors import Device, crop_to, masked, pad_to
 from suscept.qsm.background.interior import eroded, local_field
 from suscept.qsm.background.polynomials import PolynomialRemoval
 from suscept.qsm.problem import Field
@@ -80,7 +80,7 @@ class _Projection:
         weight = pad_to(total.weight**2, shape)
         allowed = 1 - pad_to(tissue.float(), shape)
         detrended = self._detrending(weight, total.mask.shape)
-        left = detrended(pad_to(total.values - total.values[total.mask].mean(), shape))
+        left = detrended(pad_to(total.values - masked(total.values, total.mask).mean(), shape))
         halved = total.spacing < _FINE_MM * total.length_scale
         if halved.sum() > 1:
             # Most steps go into the far sources, whose field is smooth.

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import torch
 from torch import Tensor
 
 # In 1/s. A faster decay leaves nothing but noise at any usual first echo.
@@ -23,10 +24,18 @@ def relaxation_rate(magnitude: Tensor, times: Sequence[float]) -> Tensor:
 
     The logarithm is fitted with weights of the squared signal, which makes up for how it stretches the noise.
     """
-    weights = magnitude**2 + 1e-12
-    time = magnitude.new_tensor(times).reshape(-1, 1, 1, 1)
-    mean_time = (weights * time).sum(0) / weights.sum(0)
-    lever = weights * (time - mean_time)
-    spread = (lever * time).sum(0).clamp(min=1e-24)
-    rate = -(lever * weights.log()).sum(0) / (2 * spread)
-    return rate.clamp(0, _FASTEST_RATE)
+    # An echo at a time, so that no array of all the echoes' size is made.
+    weights = [echo.square().add_(1e-12) for echo in magnitude]
+    total = torch.zeros_like(weights[0])
+    mean_time = torch.zeros_like(total)
+    for weight, time in zip(weights, times):
+        total += weight
+        mean_time.add_(weight, alpha=time)
+    mean_time /= total
+    spread = torch.zeros_like(total)
+    fall = torch.zeros_like(total)
+    for weight, time in zip(weights, times):
+        lever = (time - mean_time).mul_(weight)
+        spread.add_(lever, alpha=2 * time)
+        fall.addcmul_(lever, weight.log_(), value=-1)
+    return fall.div_(spread.clamp_(min=2e-24)).clamp_(0, _FASTEST_RATE)

@@ -16,7 +16,7 @@ from suscept import progress
 from suscept.methods import method
 from suscept.ops.dipole import filtered, squared_frequency
 from suscept.ops.filters import gaussian
-from suscept.ops.tensors import crop_to, pad_to, percentile
+from suscept.ops.tensors import crop_to, masked, pad_to, percentile
 from suscept.qsm.inversion.admm import AdmmFilters, FieldSplit, GradientSplit, solve_admm
 from suscept.qsm.inversion.levelling import levelled
 from suscept.qsm.inversion.noise import ErrorLevels, error_levels, field_error
@@ -111,7 +111,7 @@ def _inverted(local: Field, errors: ErrorLevels, smoothness: float, iterations: 
     kernel = local.dipole(shape)
     sources = _piecewise_sources(local, kernel, shape, errors, smoothness, iterations)
     piecewise = levelled(crop_to(sources, local.mask.shape), local)
-    piecewise = (piecewise - percentile(piecewise[local.mask], 50)) * local.mask
+    piecewise = (piecewise - percentile(masked(piecewise, local.mask), 50)) * local.mask
     doubtful = piecewise * _doubted_share(piecewise, errors)
     # The sources outside the mask stay in the model: they stand for the background that remains.
     trusted = sources - pad_to(doubtful, shape)

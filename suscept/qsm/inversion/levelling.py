@@ -11,7 +11,7 @@ from scipy import ndimage
 from torch import Tensor
 
 from suscept.ops.filters import gaussian, resize
-from suscept.ops.tensors import percentile, to_array
+from suscept.ops.tensors import masked, percentile, to_array
 from suscept.qsm.problem import Field
 
 # The shading is smooth, so it is fitted on cells of this size.
@@ -37,7 +37,7 @@ def levelled(chi: Tensor, local: Field) -> Tensor:
     shading = torch.zeros_like(chi)
     for _ in range(_ROUNDS):
         departure = smooth - shading
-        departure -= percentile(departure[local.mask], 50)
+        departure -= percentile(masked(departure, local.mask), 50)
         ordinary = local.mask / (1 + (departure / _ORDINARY_PPM).square().square())
         sums = resize(ordinary * chi, cells)[occupied]
         counts = resize(ordinary, cells)[occupied]

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from suscept.ops.dipole import spectrum, squared_frequency
 from suscept.ops.filters import gaussian
-from suscept.ops.tensors import percentile
+from suscept.ops.tensors import masked, percentile
 from suscept.qsm.problem import Field
 
 # The field is faded out towards the mask's edge, as a sharp cut would spread its power onto the cone.
@@ -57,7 +57,7 @@ def error_levels(local: Field) -> ErrorLevels:
     """Both levels, from the power on the cone in two bands."""
     shape = local.padded_shape()
     nearby_power = gaussian(local.values.square(), _STRONG_SMOOTHING_VOXELS)
-    usual_power = percentile(nearby_power[local.mask], 50).clamp(min=1e-12)
+    usual_power = percentile(masked(nearby_power, local.mask), 50).clamp(min=1e-12)
     window = _window(local) / (1 + nearby_power / (_STRONG_POWER * usual_power))
     on_cone = local.dipole(shape).abs() < _ON_CONE
     power = spectrum(local.values * window, shape)[on_cone].abs().square() / window.square().sum().clamp(min=1e-9)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from suscept.methods import method
 from suscept.ops.dipole import squared_frequency
-from suscept.ops.tensors import crop_to, pad_to, percentile
+from suscept.ops.tensors import crop_to, masked, pad_to, percentile
 from suscept.qsm.inversion.admm import AdmmFilters, FieldSplit, GradientSplit, solve_admm
 from suscept.qsm.inversion.noise import field_error
 from suscept.qsm.problem import Field, Inversion
@@ -55,7 +55,7 @@ def step_costs(local: Field, shape: Sequence[int]) -> list[Tensor]:
         cost = torch.where(inside & inside.roll(-1, axis), 1.0, _COST_OUTSIDE)
         if local.magnitude is not None:
             jump = (local.magnitude.roll(-1, axis) - local.magnitude).abs()
-            large_jump = percentile(jump[local.mask], _EDGE_PERCENTILE).clamp(min=1e-6)
+            large_jump = percentile(masked(jump, local.mask), _EDGE_PERCENTILE).clamp(min=1e-6)
             edge = (jump / large_jump - 0.5).clamp(0, 1)
             cost *= 1 - (1 - _COST_AT_EDGES) * pad_to(edge, shape)
         costs.append(cost)

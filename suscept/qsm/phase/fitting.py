@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from suscept.ops.filters import gaussian, resize
-from suscept.ops.tensors import percentile
+from suscept.ops.tensors import masked, percentile
 from suscept.ops.unwrapping import centred, wrapped
 from suscept.qsm.phase.echoes import Echoes
 from suscept.qsm.phase.slices import SliceJitter, mean_phase
@@ -110,7 +110,7 @@ def slope_with_smooth_offset(line: Line, echoes: Echoes, jitter: SliceJitter | N
         real = _smoothed(rough.cos().mul_(precision), sigma)
         imaginary = _smoothed(rough.sin().mul_(precision), sigma)
         rough = wrapped(rough - torch.atan2(imaginary, real))
-    noise = 1.48 * percentile(rough[echoes.mask].abs(), 50)
+    noise = 1.48 * percentile(masked(rough, echoes.mask).abs(), 50)
     # What stands far out is no noise, but flow or the edge of a strong source.
     rough /= 1 + (rough / (3 * noise + 1e-6)).square_().square_()
     return line.slope + rough * line.mean_time / (line.time_variance + line.mean_time.square())

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from suscept.ops.filters import central_difference
-from suscept.ops.tensors import percentile
+from suscept.ops.tensors import masked, percentile
 from suscept.qsm.background.interior import eroded
 from suscept.qsm.phase import fitting, fringes, slices
 from suscept.qsm.phase.echoes import Echoes
@@ -81,7 +81,8 @@ def total_field(
     if len(echoes) == 1 and not is_difference:
         ppm_per_radian = 1 / (2 * math.pi * hertz_per_ppm * echoes.seconds[0])
         offset = smooth_error(total.ppm, total.weight, echoes, coil_offset_waves(ppm_per_radian))
-        total = replace(total, ppm=(total.ppm - offset) * echoes.mask, offset_ppm=float(offset[echoes.mask].std()))
+        offset_ppm = float(masked(offset, echoes.mask).std())
+        total = replace(total, ppm=(total.ppm - offset) * echoes.mask, offset_ppm=offset_ppm)
     return total
 
 
@@ -115,7 +116,7 @@ def _reliability(slope: Tensor, misfit: Tensor | None, echoes: Echoes, jitter: s
     for magnitude, seconds in zip(echoes.magnitude, echoes.seconds):
         strength.addcmul_(magnitude, magnitude, value=seconds**2)
     strength.sqrt_()
-    strength = (strength / percentile(strength[echoes.mask], 50).clamp(min=1e-20)).clamp_(max=1)
+    strength = (strength / percentile(masked(strength, echoes.mask), 50).clamp(min=1e-20)).clamp_(max=1)
     doubt = torch.zeros_like(slope)
     for axis in slices.steady_axes(jitter):
         twist = central_difference(slope, axis)

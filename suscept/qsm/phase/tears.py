@@ -12,7 +12,7 @@ from torch import Tensor
 
 from suscept.ops.dipole import fast_shape, filtered, laplacian_kernel
 from suscept.ops.filters import gaussian, negative_laplacian, resize
-from suscept.ops.tensors import crop_to, pad_to, percentile, to_array
+from suscept.ops.tensors import crop_to, masked, pad_to, percentile, to_array
 from suscept.qsm.background.interior import eroded
 from suscept.qsm.phase.echoes import Echoes
 from suscept.volume import coarser_shape
@@ -50,7 +50,7 @@ def find_tears(ppm: Tensor, radians_per_ppm: float, echoes: Echoes) -> Tears | N
     if torn.sum() < _HARMLESS_SHARE * echoes.mask.sum():
         return None
     shape = coarser_shape(ppm.shape, echoes.spacing, echoes.scale * _BROAD_MM / 2)
-    off_centre = (ppm - percentile(ppm[echoes.mask], 50)) * echoes.mask
+    off_centre = (ppm - percentile(masked(ppm, echoes.mask), 50)) * echoes.mask
     small = resize(torch.stack([off_centre, echoes.mask.float()]), shape)
     total, share = resize(gaussian(small, echoes.voxels(_BROAD_MM) * shape / ppm.shape), ppm.shape)
     off_resonance = total.abs() > _OFF_RESONANCE_PPM * share
