@@ -2,6 +2,7 @@
 
 import importlib.util
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -13,10 +14,13 @@ from typing import Any
 import psutil
 
 from suscept.io.tables import Row, columns_of, shown
+from suscept.process import reuse_freed_memory
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = Path(os.environ.get("SUSCEPT_TEST_DATA") or ROOT.parent / "shared" / "data")
 HUMAN_PAIRS = ("siemens-xa30", "ge-pepolar", "canon61", "uih")
+# Of runs that take turns, so that a slow spell of the machine falls on all alike.
+ROUNDS = 3
 
 
 def has_scans(what: str) -> bool:
@@ -50,21 +54,34 @@ def pair(case: str) -> tuple[Path, Path]:
 
 
 def seconds(work: Callable[[], Any], repeats: int = 1) -> float:
-    """The best of several."""
+    """The median of several."""
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)
-    return min(times)
+    return statistics.median(times)
 
 
 def fft_unit() -> float:
     """Seconds for one real FFT of 160^3 and its inverse."""
     import torch
 
+    # As in a command. It makes the unit shorter, and much steadier.
+    reuse_freed_memory()
     volume = torch.rand(160, 160, 160)
-    return seconds(lambda: torch.fft.irfftn(torch.fft.rfftn(volume)), 12)
+    return seconds(lambda: torch.fft.irfftn(torch.fft.rfftn(volume)), 15)
+
+
+def in_fft_units(timed: Callable[[], float]) -> Row:
+    """The medians of runs that take turns with the unit. `timed` does the work and gives its seconds."""
+    units = [fft_unit()]
+    times = []
+    for _ in range(ROUNDS):
+        times.append(timed())
+        units.append(fft_unit())
+    time = statistics.median(times)
+    return {"Seconds": time, "FFT units": time / statistics.median(units)}
 
 
 def peak_gigabytes(*arguments: Any) -> float:

@@ -1,25 +1,39 @@
-"""Every EPI method on the same cases; the default beside PyHySCO; and one pass of a network.
+"""Every EPI method on the same cases; the default beside PyHySCO and unpile; and one pass of a network.
 
-    python benchmarks/epi.py [accuracy] [speed] [network]
+    python benchmarks/epi.py [accuracy] [speed] [unpile] [network]
 
-PyHySCO is GPL, so it is no dependency: pip install --no-deps PyHySCO
+The peers are no dependencies, and PyHySCO is GPL: pip install --no-deps PyHySCO unpile
 """
 
 import contextlib
 import io
+import json
+import shutil
+import subprocess
 import sys
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from statistics import median
+from typing import TypeVar
 
 import numpy as np
 import torch
 
 import suscept
-from common import DATA, HUMAN_PAIRS, fft_unit, pair, peak_gigabytes, print_table, run_parts, scorer, seconds
+from common import DATA, HUMAN_PAIRS, ROUNDS, fft_unit, pair, peak_gigabytes, print_table, run_parts, scorer, seconds
 from suscept.learning.models import load_model
 from suscept.methods import methods
+from suscept.process import release_freed_memory, tune_process
 
 SIMULATED = ("simulated-still", "simulated-moved")
+# That of the example in unpile's README. It is stated for the displacement, so any readout time gives the same shift.
+_UNPILE_PENALTY = 60
+_READOUT_SECONDS = 0.05
+
+Answer = TypeVar("Answer")
 
 
 def accuracy(scratch: Path) -> None:
@@ -42,24 +56,76 @@ def accuracy(scratch: Path) -> None:
     print_table(rows)
 
 
-def speed(scratch: Path) -> None:
-    """Ours runs from volumes in memory to a checked result. PyHySCO has only its whole command."""
+def _our_seconds(case: str) -> tuple[float, float]:
+    """From volumes in memory to a checked result: the first time in this process, and once it is warm."""
+    tune_process()
+    correct = partial(suscept.correct_epi, *map(suscept.load, pair(case)))
+    times = []
+    for _ in range(4):
+        times.append(seconds(correct))
+        # As the worker does after each job.
+        release_freed_memory()
+    return times[0], median(times[1:])
+
+
+def _pyhysco_seconds(files: list[Path]) -> float:
+    """It has only its whole command, which is timed once it is imported."""
     from scripts.pyhysco import main as pyhysco
 
+    sys.argv = ["pyhysco", *map(str, files), "2", "--output_dir", f"{files[0].parent}/"]
+    with contextlib.redirect_stdout(io.StringIO()):
+        return seconds(pyhysco)
+
+
+def _first_volumes(case: str, scratch: Path) -> list[Path]:
+    files = [scratch / "a.nii.gz", scratch / "b.nii.gz"]
+    for path, file in zip(pair(case), files):
+        suscept.save(suscept.load(path).frame(0), file)
+    return files
+
+
+def _in_a_fresh_process(function: Callable[..., Answer], argument: object) -> Answer:
+    with ProcessPoolExecutor(1, get_context("spawn")) as process:
+        return process.submit(function, argument).result()
+
+
+def speed(scratch: Path) -> None:
+    """The default and PyHySCO take turns, each in a process of its own."""
     rows = []
     for case in ("siemens-xa30", "ge-pepolar"):
-        scans = [suscept.load(path) for path in pair(case)]
-        files = [scratch / "a.nii.gz", scratch / "b.nii.gz"]
-        for scan, file in zip(scans, files):
-            suscept.save(scan.frame(0), file)
-        sys.argv = ["pyhysco", *map(str, files), "2", "--output_dir", f"{scratch}/"]
-        with contextlib.redirect_stdout(io.StringIO()):
-            theirs = seconds(pyhysco, 2)
-        ours = seconds(partial(suscept.correct_epi, *scans), 3)
+        files = _first_volumes(case, scratch)
+        times = []
+        for _ in range(ROUNDS):
+            times.append([*_in_a_fresh_process(_our_seconds, case), _in_a_fresh_process(_pyhysco_seconds, files)])
+        fresh, warm, theirs = np.median(times, 0).tolist()
         peak = peak_gigabytes("epi", *pair(case), "-o", scratch / case)
-        rows.append(
-            {"Case": case, "Ours (s)": ours, "PyHySCO (s)": theirs, "Ratio": theirs / ours, "Our peak (GB)": peak}
-        )
+        row = {"Case": case, "Fresh (s)": fresh, "Warm (s)": warm, "PyHySCO (s)": theirs}
+        rows.append(row | {"Ratio, fresh": theirs / fresh, "Ratio, warm": theirs / warm, "Our peak (GB)": peak})
+    print_table(rows)
+
+
+def _unpile_shift(case: str, scratch: Path) -> tuple[np.ndarray, float]:
+    """In voxels, with the seconds of its command. It models motion and gain, as ours does, within our head mask."""
+    files = _first_volumes(case, scratch)
+    first, second = map(suscept.load, files)
+    suscept.save(first.like(scorer().head_mask(first.array, second.array)), scratch / "mask.nii.gz")
+    axis = json.loads((DATA / "epi" / case / "case.json").read_text())["axis"]
+    command = ["unpile", "--threads", torch.get_num_threads(), "fit", "--epi", files[0], "--reverse-epi", files[1]]
+    command += ["--mask", scratch / "mask.nii.gz", "--blip-pose", "--blip-gain", "--lam-mm", _UNPILE_PENALTY]
+    command += ["--pe-dir", "ijk"[axis], "--total-readout-time", _READOUT_SECONDS, "--out", scratch / case]
+    time = seconds(partial(subprocess.run, list(map(str, command)), check=True, capture_output=True))
+    return suscept.load(scratch / case / "field_hz.nii.gz").array * _READOUT_SECONDS, time
+
+
+def unpile(scratch: Path) -> None:
+    """The peer on the cases of `accuracy`."""
+    if not shutil.which("unpile"):
+        print("Left out: unpile. It is not installed.\n")
+        return
+    rows = []
+    for case in (*HUMAN_PAIRS, *SIMULATED):
+        shift, time = _unpile_shift(case, scratch)
+        rows.append({"Case": case} | scorer().score_epi(DATA / "epi" / case, shift.astype(float)) | {"Seconds": time})
     print_table(rows)
 
 
@@ -80,5 +146,5 @@ def network(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"accuracy": accuracy, "speed": speed, "network": network}
+    parts = {"accuracy": accuracy, "speed": speed, "unpile": unpile, "network": network}
     run_parts(parts, private=parts)

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage
 
 import suscept
-from common import DATA, fft_unit, peak_gigabytes, print_table, run_parts, scorer
+from common import DATA, in_fft_units, peak_gigabytes, print_table, run_parts, scorer
+from suscept.io.tables import Row
 from suscept.jobs.samples import save_scan
 from suscept.methods import methods
 from suscept.ops.dipole import dipole_field
@@ -115,35 +116,42 @@ def bleeds(scratch: Path) -> None:
     print_table(rows)
 
 
+def _command_cost(title: str, arguments: list[object], scratch: Path) -> Row:
+    """The compute and the memory of `suscept qsm`, each time in a fresh process."""
+    peaks = []
+
+    def computed() -> float:
+        peaks.append(peak_gigabytes("qsm", *arguments, "-o", scratch / "out", "--overwrite", "--no-report"))
+        return suscept.open_result(scratch / "out").details.compute_seconds
+
+    return {"Run": title} | in_fft_units(computed) | {"Peak (GB)": max(peaks)}
+
+
 def speed(scratch: Path) -> None:
-    """Time and memory of the whole command on large scans."""
+    """Time and memory of the default pipeline at 1 mm."""
     scan = simulate_echoes(spacing=1.0)
     for name in ("phase", "magnitude"):
-        save_scan(getattr(scan, name).cropped(np.s_[0:176, 0:208, 4:164]), scratch / "scan" / f"{name}.nii.gz")
-    field = scan.local_field.cropped(np.s_[28:148, 28:178, 34:144])
+        save_scan(getattr(scan, name).cropped(np.s_[0:176, 0:208, 4:164]), scratch / "scan" / f"{name}.nii")
+    del scan
+    print_table([_command_cost("Default pipeline, 176x208x160, four echoes", [scratch / "scan"], scratch)])
+
+
+def largest(scratch: Path) -> None:
+    """Time and memory of `dipole-net` on a volume that it must cut into tiles."""
+    field = simulate_echoes(spacing=1.0).local_field.cropped(np.s_[28:148, 28:178, 34:144])
     large = ndimage.zoom(field.array, np.divide(256, field.shape), order=1)
     suscept.save(suscept.Volume(large, np.eye(4)), scratch / "large.nii")
     suscept.save(suscept.Volume(np.ones_like(large, bool), np.eye(4)), scratch / "all.nii")
-    del scan
-    rows = []
-    for title, arguments in {
-        "Default pipeline, 176x208x160, four echoes": [scratch / "scan"],
-        "`dipole-net`, 256^3, all in the mask": [
-            *(scratch / "large.nii", "--mask", scratch / "all.nii"),
-            *("--from", "local-field", "--method", "dipole-net"),
-        ],
-    }.items():
-        peak = peak_gigabytes("qsm", *arguments, "-o", scratch / "out", "--overwrite", "--no-report")
-        time = suscept.open_result(scratch / "out").record["seconds"]["compute"]
-        rows.append({"Run": title, "Seconds": time, "FFT units": time / fft_unit(), "Peak (GB)": peak})
-    print_table(rows)
+    inputs = [scratch / "large.nii", "--mask", scratch / "all.nii", "--from", "local-field"]
+    print_table([_command_cost("`dipole-net`, 256^3, all in the mask", [*inputs, "--method", "dipole-net"], scratch)])
 
 
 def inversions(scratch: Path) -> None:
     """The time of each inversion on the challenge."""
-    times = {method: on_challenge(method).seconds for method in ("tkd", "l2", "tv", "hybrid", "dipole-net")}
-    unit = fft_unit()
-    print_table([{"Method": method, "Seconds": time, "FFT units": time / unit} for method, time in times.items()])
+    rows = []
+    for method in ("hybrid", "tv", "tkd", "l2", "dipole-net"):
+        rows.append({"Method": f"`{method}`"} | in_fft_units(lambda method=method: on_challenge(method).seconds))
+    print_table(rows)
 
 
 def orientations(scratch: Path) -> None:
@@ -172,5 +180,6 @@ def orientations(scratch: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (accuracy, from_phase, shading, bleeds, speed, inversions, orientations)}
+    functions = (accuracy, from_phase, shading, bleeds, speed, largest, inversions, orientations)
+    parts = {function.__name__: function for function in functions}
     run_parts(parts, private=("accuracy", "from_phase", "shading", "inversions"))
