@@ -152,7 +152,7 @@ def test_a_worker_killed_midway_loses_no_result(tmp_path):
             while driver.is_alive() and not (
                 list(output.glob("results/*/*/result.json")) and list(output.glob(f"results/*/.*-{processes[1].pid}-*"))
             ):
-                time.sleep(0.005)
+                time.sleep(0.05)
             assert driver.is_alive()
             processes[1].kill()
             processes[1].wait()

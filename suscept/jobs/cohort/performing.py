@@ -25,7 +25,7 @@ from suscept.jobs.request import Request
 from suscept.jobs.results import RECORD, Result, open_result
 from suscept.jobs.run import run
 from suscept.measure.display import centre_of
-from suscept.process import release_freed_memory, reuse_freed_memory
+from suscept.process import release_freed_memory, tune_process
 from suscept.record import SOFTWARE, Record
 
 # A request's fields that do not change its result.
@@ -36,7 +36,7 @@ def perform(task: CohortTask) -> Row:
     """Never raises for one subject's fault: the row says what went wrong."""
     assert task.request is not None
     # Dask tells glibc to hand back all it frees, which doubles the time of a run.
-    reuse_freed_memory()
+    tune_process()
     try:
         with _share_of_machine(task.request.device, task.threads) as device:
             return _performed(task, replace(task.request, device=device))
