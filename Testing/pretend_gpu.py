@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
-from torch.utils._pytree import tree_leaves, tree_map
+from torch.utils._pytree import tree_map
 
 GPU, CPU = torch.device("mps"), torch.device("cpu")
 _MAY_MIX = (Tensor.copy_, torch._has_compatible_shallow_copy_type)
@@ -13,8 +13,17 @@ def _placed(tensor):
     return vars(tensor).get("on_gpu", False)
 
 
+def _leaves(value):
+    """torch's own takes longer than most of the operations that are watched."""
+    if isinstance(value, dict):
+        value = tuple(value.values())
+    if not isinstance(value, (tuple, list)):
+        return [value]
+    return [leaf for part in value for leaf in _leaves(part)]
+
+
 def _is_gpu(value):
-    return isinstance(value, str | torch.device) and str(value) == str(GPU)
+    return isinstance(value, (str, torch.device)) and str(value) == str(GPU)
 
 
 class PretendGpu(TorchFunctionMode):
@@ -24,7 +33,7 @@ class PretendGpu(TorchFunctionMode):
 
     def __torch_function__(self, function, types, arguments=(), keywords=None):
         keywords = keywords or {}
-        leaves = tree_leaves((arguments, keywords))
+        leaves = _leaves((arguments, keywords))
         tensors = [leaf for leaf in leaves if isinstance(leaf, Tensor)]
         placed = any(map(_placed, tensors))
         if function == Tensor.device.__get__:
@@ -42,7 +51,7 @@ class PretendGpu(TorchFunctionMode):
             arguments, keywords = tree_map(lambda leaf: CPU if _is_gpu(leaf) else leaf, (arguments, keywords))
             arguments, placed = (arguments[0].clone(), *arguments[1:]) if function is Tensor.to else arguments, True
         results = function(*arguments, **keywords)
-        for result in tree_leaves(results) if placed and function is not Tensor.copy_ else ():
+        for result in _leaves(results) if placed and function is not Tensor.copy_ else ():
             if isinstance(result, Tensor):
                 assert result.dtype not in (torch.float64, torch.complex128), f"{function} gives doubles."
                 result.on_gpu, self.calls = True, self.calls + 1

@@ -14,6 +14,8 @@ from suscept.process import release_freed_memory
 MOST_VOXELS = 1_000_000_000
 MOST_VOLUMES = 30_000
 LARGEST_FILE_BYTES = 500 * 10**9
+# Asking the system takes longer than reading an image that needs no more than this.
+_TRIFLE_BYTES = 2**23
 # For each version of Linux's control groups: the files with the limit and the use, and the statistic of cached files.
 _CGROUP_FILES = (
     ("memory.max", "memory.current", "inactive_file"),
@@ -39,7 +41,7 @@ def check_size(name: str, shape: Sequence[int], volumes: int = 1, file_bytes: in
 
 def require_memory(needed_bytes: float, name: str) -> None:
     """Refuse work that would not fit, instead of being killed in the middle of it."""
-    if needed_bytes <= free_memory():
+    if needed_bytes <= _TRIFLE_BYTES or needed_bytes <= free_memory():
         return
     release_freed_memory()
     free = free_memory()
