@@ -193,8 +193,9 @@ def share_of_time(scratch: Path) -> None:
         "philips-2echo": lambda: reconstruct_qsm(DATA / "qsm" / "philips-2echo" / "nifti"),
         "challenge2016": challenge,
     }
-    # The first run loads the networks.
-    cases["philips-2echo"]()
+    # The first run loads the networks. It is of another scan, whose mask need not be timed.
+    warming = simulate_echoes(spacing=3.0)
+    reconstruct_qsm(warming.phase, magnitude=warming.magnitude)
     rows = []
     for case, work in cases.items():
         started = time.process_time()

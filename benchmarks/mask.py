@@ -1,14 +1,13 @@
 """The brain mask on real scans, on random simulated ones, and its speed. Parts: real, random, speed."""
 
-import time
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
-import torch
 from scipy import ndimage
 
-from common import DATA, HUMAN_PAIRS, pair, print_table, run_parts
+from common import DATA, HUMAN_PAIRS, in_fft_units, pair, print_table, run_parts, seconds
 from label_maps import label_maps
 from suscept import Volume, load
 from suscept.anatomy.brain import MODEL, find_brain
@@ -118,24 +117,18 @@ def random(scratch: Path) -> None:
 
 
 def speed(scratch: Path) -> None:
-    """In processor time, the best of three."""
+    """Of one mask, at 1 mm and on an EPI scan."""
     head = upright(next(HEAD.glob("*echo-1_part-mag*.gz")))
     fine = centred_grid((176, 208, 160), [1.0] * 3).like(to_array(resize(to_tensor(head.array), (176, 208, 160))))
-    cube = torch.rand(160, 160, 160)
-    rows = []
-    for image in (fine, upright(pair("siemens-xa30")[0])):
-        mask_times = []
-        fft_times = []
-        for _ in range(3):
-            started = time.process_time()
-            find_brain(image, "cpu")
-            halfway = time.process_time()
-            torch.fft.irfftn(torch.fft.rfftn(cube))
-            mask_times.append(halfway - started)
-            fft_times.append(time.process_time() - halfway)
-        best = min(mask_times)
-        rows.append({"Grid": str(image.shape), "Seconds": best, "FFT units": best / min(fft_times)})
-    print_table(rows)
+    rng = np.random.default_rng(0)
+
+    def timed(image: Volume) -> float:
+        # The network's answer to the very same image would be recalled.
+        another = image.like(image.array * rng.uniform(0.999, 1, image.array.shape).astype(np.float32))
+        return seconds(lambda: find_brain(another, "cpu"))
+
+    images = (fine, upright(pair("siemens-xa30")[0]))
+    print_table([{"Grid": str(image.shape)} | in_fft_units(partial(timed, image)) for image in images])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-from itertools import product
+from itertools import count, product
 
 import numpy as np
 import pytest
@@ -10,6 +10,7 @@ from suscept.learning.tiling import tiled
 from suscept.ops.dipole import dipole_field, from_spectrum, magnetisation_field
 from suscept.ops.filters import box_mean, central_difference, gaussian, negative_laplacian, resize
 from suscept.ops.lookup import Lookup
+from suscept.ops.recall import Recall
 from suscept.ops.rotations import combined_rotation, rotation_matrix
 from suscept.ops.sampling import cubic_affine, voxel_grid
 from suscept.ops.solvers import Tridiagonal, conjugate_gradients
@@ -117,3 +118,10 @@ def test_rotations_agree_with_scipys():
         expected = Rotation.from_rotvec(later) * Rotation.from_rotvec(earlier)
         assert np.allclose(combined_rotation(later, earlier), expected.as_rotvec())
         assert np.allclose(rotation_matrix(later), Rotation.from_rotvec(later).as_matrix())
+
+
+def test_an_answer_is_recalled_only_for_the_same_values_shape_and_choices():
+    recall, numbers, image = Recall(4), count(), np.arange(6.0).reshape(2, 3)
+    asked = [(image, 0), (np.asfortranarray(image), 0), (image, 1), (image.reshape(3, 2), 0), (image + 1e-9, 0)]
+    asked += [(image, 0), (image, 2), (image, 1)]
+    assert [recall.fetch([array], choice, numbers.__next__) for array, choice in asked] == [0, 0, 1, 2, 3, 0, 4, 5]

@@ -12,6 +12,7 @@ from suscept.anatomy.brain_network import BrainNetwork, network_input
 from suscept.anatomy.classical_mask import HEAD_MM, object_length, without_holes
 from suscept.learning.models import Model, load_model
 from suscept.ops.filters import gaussian, resize
+from suscept.ops.recall import Recall
 from suscept.ops.tensors import edges_repeated, to_array, to_tensor
 
 # An object shorter than this may be a child's head, an animal's, or a part of an adult's: both sizes are tried.
@@ -31,6 +32,9 @@ _SURE = 6.0
 _EDGE = -0.7
 # A slab can cut a temporal lobe off from the rest. A part smaller than this share of the largest is a mistake.
 _SMALLEST_PART = 0.03
+
+# About 2 MB each. Enough for the head positions of a tensor study.
+_recent_log_odds: Recall[Tensor] = Recall(12)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +103,9 @@ def _guess(image: Tensor, spacing: np.ndarray, enlargement: float, model: str) -
     voxel_mm = loaded.settings.voxel_mm
     extent = spacing * image.shape * enlargement
     shape = np.maximum(np.round(extent / voxel_mm), _FEWEST_VOXELS).astype(int)
-    log_odds = _log_odds(loaded.network, network_input(resize(image, shape.tolist()), voxel_mm))
+    inputs = network_input(resize(image, shape.tolist()), voxel_mm)
+    # Each device, and each version of a model's file, has a network of its own.
+    log_odds = _recent_log_odds.fetch([to_array(inputs)], loaded.network, lambda: _log_odds(loaded.network, inputs))
     raw = to_array(log_odds > 0)
     mask = without_holes(_main_parts(raw))
     kept = to_tensor(mask, image.device)

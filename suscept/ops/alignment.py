@@ -12,6 +12,7 @@ from suscept import progress
 from suscept.errors import InputError
 from suscept.io.itk import RAS_TO_LPS, to_itk
 from suscept.ops.filters import resize
+from suscept.ops.recall import Recall
 from suscept.ops.tensors import to_array, to_tensor
 from suscept.volume import AxisOrder, Volume, coarser_shape
 
@@ -30,6 +31,9 @@ _FINAL_ITERATIONS = 80
 # A few bright vessels would squeeze all tissue into a few of the histogram's bins.
 _CEILING_PERCENTILE = 99.5
 
+# Enough for the head positions of a tensor study.
+_recent_matrices: Recall[np.ndarray] = Recall(12)
+
 
 @dataclass(frozen=True)
 class _Fit:
@@ -47,6 +51,12 @@ def align(fixed: Volume, moving: Volume, *, rigid: bool, search: bool = True, fi
     """
     fixed = AxisOrder.canonical(fixed).apply(fixed)
     moving = AxisOrder.canonical(moving).apply(moving)
+    arrays = (fixed.array, fixed.affine, moving.array, moving.affine)
+    choices = (rigid, search, finest_mm)
+    return _recent_matrices.fetch(arrays, choices, lambda: _aligned(fixed, moving, *choices)).copy()
+
+
+def _aligned(fixed: Volume, moving: Volume, rigid: bool, search: bool, finest_mm: float) -> np.ndarray:
     coarse_mm = max(_COARSE_MM, 2 * finest_mm)
     coarse_fixed = _in_radii(shrunk(fixed, coarse_mm))
     coarse_moving = _in_radii(shrunk(moving, coarse_mm))
