@@ -208,3 +208,12 @@ def test_a_dicom_series_with_a_slice_missing_is_refused(data, tmp_path, refusal)
     for path in files[:7] + files[8:]:
         shutil.copy(path, tmp_path / "scan")
     assert "slices" in refusal("qsm", tmp_path / "scan")
+
+
+@pytest.mark.parametrize(("filled", "least", "most"), [(32, 1, 1.01), (16, 0.4, 0.55)])
+def test_noise_is_stored_as_it_is_and_a_masked_image_is_packed(tmp_path, filled, least, most):
+    array = np.random.default_rng(0).standard_normal((32, 32, 32), "f")
+    array[filled:] = 0
+    suscept.save(Volume(array, np.eye(4)), tmp_path / "a.nii.gz")
+    assert least < (tmp_path / "a.nii.gz").stat().st_size / array.nbytes < most
+    assert np.array_equal(sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / "a.nii.gz")).T, array)

@@ -5,7 +5,6 @@ import logging
 import math
 import warnings
 import weakref
-import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -20,6 +19,7 @@ from numpy.typing import DTypeLike
 
 from suscept.errors import InputError
 from suscept.io.orientation import set_forms, unoriented, with_forms
+from suscept.io.packing import gzipped
 from suscept.io.series import Series
 from suscept.io.sidecar import Metadata, acquisition_facts
 from suscept.limits import check_size, require_memory
@@ -254,12 +254,8 @@ def _header(grid: Volume, shape: tuple[int, ...], kind: DTypeLike) -> nib.Nifti1
 def _write(path: Path, header: nib.Nifti1Header, parts: Iterable[np.ndarray]) -> None:
     start = BytesIO()
     header.write_to(start)
-    blocks = chain([start.getvalue()], (np.asarray(part, header.get_data_dtype()).tobytes("F") for part in parts))
+    volumes = (np.asarray(part, header.get_data_dtype()).tobytes("F") for part in parts)
+    first = next(volumes, b"")
+    blocks = chain([start.getvalue(), first], volumes)
     with path.open("wb") as file:
-        if path.suffix.lower() != ".gz":
-            file.writelines(blocks)
-            return
-        # Run-length coding packs masked images as well as a search for matches does, several times faster.
-        packer = zlib.compressobj(1, wbits=31, strategy=zlib.Z_RLE)
-        file.writelines(map(packer.compress, blocks))
-        file.write(packer.flush())
+        file.writelines(gzipped(blocks, first) if path.suffix.lower() == ".gz" else blocks)
