@@ -16,6 +16,8 @@ from suscept.io.nifti import save
 from suscept.simulate.epi import simulate_pair
 
 ROUNDS = 5
+# With the command's own settings, which shorten the import. A plain one would flatter the rest by their saving.
+_IMPORT_TORCH = "from suscept.process import tune_process; tune_process(); import gc, torch; gc.freeze()"
 
 
 def cpu_seconds(*arguments: object) -> float:
@@ -44,7 +46,7 @@ def main(folder: Path) -> None:
     wholes: dict[str, list[float]] = {case: [] for case in cases}
     computes = []
     for turn in range(ROUNDS):
-        importing.append(cpu_seconds("-c", "import torch"))
+        importing.append(cpu_seconds("-c", _IMPORT_TORCH))
         for place, (case, flags) in enumerate(cases.items()):
             output = folder / f"{turn}-{place}"
             wholes[case].append(cpu_seconds(*command, *flags, "-o", output))

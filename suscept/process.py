@@ -8,16 +8,16 @@ import platform
 _GLIBC_THRESHOLDS = {-1: 2**30, -3: 2**25}
 # Room for the arrays of a usual EPI pair.
 _KEPT_BYTES = 2**27
-# Python's own are 700 and 10. Importing torch makes 300,000 lasting objects, and each collection walks them again.
-_OBJECTS_BEFORE_A_COLLECTION = 20_000
-_COLLECTIONS_BEFORE_A_FULL_ONE = 20
+# Python's own is 10. Importing everything takes about 50, and a long run still gets its full collections.
+_COLLECTIONS_BEFORE_A_FULL_ONE = 200
 
 
 def tune_process() -> None:
     """Call it before torch is imported."""
     reuse_freed_memory()
-    _, middle, _ = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_BEFORE_A_COLLECTION, middle, _COLLECTIONS_BEFORE_A_FULL_ONE)
+    # Each full garbage collection walks all that torch has loaded, which adds up to a tenth of a short command.
+    youngest, middle, _ = gc.get_threshold()
+    gc.set_threshold(youngest, middle, _COLLECTIONS_BEFORE_A_FULL_ONE)
 
 
 def reuse_freed_memory() -> None:
