@@ -52,16 +52,18 @@ def test_a_gpu_that_does_not_work_gives_the_cpu_and_a_notice(tmp_path):
     assert record["device"] == "cpu" and "cuda:99 cannot be used" in record["warnings"][0]
 
 
-def test_paths_in_any_script_work_under_any_locale(tmp_path):
+def test_a_pair_runs_in_any_script_and_locale_and_imports_no_slow_library(tmp_path):
     folder = tmp_path / "Größe 脳 $(x)"
-    arguments = [sys.executable, "-m", "suscept", "epi", *write_pair(folder), "-o", folder / "résultat"]
-    subprocess.run(
-        arguments,
+    arguments = ["-m", "suscept", "epi", *write_pair(folder), "-o", folder / "résultat"]
+    ended = subprocess.run(
+        [sys.executable, "-X", "importtime", *arguments],
         check=True,
         capture_output=True,
         env={"LC_ALL": "C", "OMP_NUM_THREADS": "1", "LC_NUMERIC": "de_DE.UTF-8"},
     )
     assert suscept.open_result(folder / "résultat").image("corrected").array.any()
+    assert b" nibabel." in ended.stderr
+    assert not re.findall(rb" (pydicom\.|SimpleITK|scipy\.spatial|matplotlib\.figure)", ended.stderr)
 
 
 def test_the_public_names_all_load():
