@@ -6,6 +6,7 @@ import torch
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
+from suscept.epi.pair.depth import distance_inside
 from suscept.learning.tiling import tiled
 from suscept.ops.dipole import dipole_field, from_spectrum, magnetisation_field
 from suscept.ops.filters import box_mean, central_difference, gaussian, negative_laplacian, resize
@@ -125,3 +126,10 @@ def test_an_answer_is_recalled_only_for_the_same_values_shape_and_choices():
     asked = [(image, 0), (np.asfortranarray(image), 0), (image, 1), (image.reshape(3, 2), 0), (image + 1e-9, 0)]
     asked += [(image, 0), (image, 2), (image, 1)]
     assert [recall.fetch([array], choice, numbers.__next__) for array, choice in asked] == [0, 0, 1, 2, 3, 0, 4, 5]
+
+
+@pytest.mark.parametrize("filled", [0, 0.99, 1])
+def test_the_distance_inside_a_mask_is_scipys(filled):
+    mask, spacing = np.random.default_rng(0).random((20, 13, 9)) < filled, np.array([1.0, 2.5, 4])
+    expected = ndimage.distance_transform_edt(np.pad(mask, 1), spacing)[1:-1, 1:-1, 1:-1]
+    assert np.allclose(distance_inside(mask, spacing), expected)

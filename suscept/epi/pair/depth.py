@@ -1,7 +1,6 @@
 """How deep each voxel lies in the head. Air and bone make the field, so far from both it is harmonic."""
 
 import numpy as np
-from scipy import ndimage
 from torch import Tensor
 
 from suscept.ops.filters import resize
@@ -27,5 +26,21 @@ def depth_mm(image: Tensor, spacing: np.ndarray) -> Tensor:
     coarse_spacing = spacing * np.array(image.shape) / shape
     level = _BLURRED_LEVEL if spacing[0] > _BLURRED_FROM_MM else _TISSUE_LEVEL
     tissue = to_array(resize(image, shape)) > level
-    to_centres = ndimage.distance_transform_edt(np.pad(tissue, 1), coarse_spacing)[1:-1, 1:-1, 1:-1]
+    to_centres = distance_inside(tissue, coarse_spacing)
     return resize(to_tensor(to_centres - coarse_spacing.min() / 2, image.device), image.shape)
+
+
+def distance_inside(mask: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """Millimetres to the nearest voxel outside the mask or the view. SciPy takes longer over so shallow an object."""
+    squared = np.where(np.pad(mask, 1), np.float32(np.inf), np.float32(0))
+    for axis, millimetres in enumerate(spacing.tolist()):
+        before = np.ascontiguousarray(squared.swapaxes(0, axis))
+        nearest = before.copy()
+        for offset in range(1, len(before)):
+            step = (offset * millimetres) ** 2
+            if step >= nearest.max():
+                break
+            np.minimum(nearest[offset:], before[:-offset] + step, out=nearest[offset:])
+            np.minimum(nearest[:-offset], before[offset:] + step, out=nearest[:-offset])
+        squared = nearest.swapaxes(0, axis)
+    return np.sqrt(squared[1:-1, 1:-1, 1:-1])

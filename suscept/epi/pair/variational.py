@@ -95,6 +95,8 @@ def _stages(problem: PairProblem) -> list[_Stage]:
     return [stage for stage in stages if stage.factor <= max(coarsest, 1)]
 
 
+# The coarse levels are thousands of tiny operations, which cost less without the bookkeeping for gradients.
+@torch.inference_mode()
 def _descended(
     problem: PairProblem, state: SolverState, stages: Sequence[_Stage], smoothness: float, freedom: Freedom
 ) -> SolverState:
