@@ -29,8 +29,8 @@ from suscept.methods import methods
 from suscept.process import release_freed_memory, tune_process
 
 SIMULATED = ("simulated-still", "simulated-moved")
-# That of the example in unpile's README. It is stated for the displacement, so any readout time gives the same shift.
-_UNPILE_PENALTY = 60
+# That of the example in unpile's README, and a tenth of it. They are stated for the displacement in millimetres.
+_UNPILE_PENALTIES = (60, 6)
 _READOUT_SECONDS = 0.05
 
 Answer = TypeVar("Answer")
@@ -104,28 +104,29 @@ def speed(scratch: Path) -> None:
     print_table(rows)
 
 
-def _unpile_shift(case: str, scratch: Path) -> tuple[np.ndarray, float]:
-    """In voxels, with the seconds of its command. It models motion and gain, as ours does, within our head mask."""
+def _unpile_shift(case: str, penalty: float, scratch: Path) -> tuple[np.ndarray, float]:
+    """In voxels, with the seconds of its command. It fits a gain too, within the scorer's head mask."""
     files = _first_volumes(case, scratch)
     first, second = map(suscept.load, files)
     suscept.save(first.like(scorer().head_mask(first.array, second.array)), scratch / "mask.nii.gz")
     axis = json.loads((DATA / "epi" / case / "case.json").read_text())["axis"]
     command = ["unpile", "--threads", torch.get_num_threads(), "fit", "--epi", files[0], "--reverse-epi", files[1]]
-    command += ["--mask", scratch / "mask.nii.gz", "--blip-pose", "--blip-gain", "--lam-mm", _UNPILE_PENALTY]
+    command += ["--mask", scratch / "mask.nii.gz", "--blip-gain", "--lam-mm", penalty]
     command += ["--pe-dir", "ijk"[axis], "--total-readout-time", _READOUT_SECONDS, "--out", scratch / case]
     time = seconds(partial(subprocess.run, list(map(str, command)), check=True, capture_output=True))
     return suscept.load(scratch / case / "field_hz.nii.gz").array * _READOUT_SECONDS, time
 
 
 def unpile(scratch: Path) -> None:
-    """The peer on the cases of `accuracy`."""
+    """The peer on the smallest human pair, which takes it minutes on a CPU."""
     if not shutil.which("unpile"):
         print("Left out: unpile. It is not installed.\n")
         return
     rows = []
-    for case in (*HUMAN_PAIRS, *SIMULATED):
-        shift, time = _unpile_shift(case, scratch)
-        rows.append({"Case": case} | scorer().score_epi(DATA / "epi" / case, shift.astype(float)) | {"Seconds": time})
+    for penalty in _UNPILE_PENALTIES:
+        shift, time = _unpile_shift("uih", penalty, scratch)
+        figures = scorer().score_epi(DATA / "epi" / "uih", shift.astype(float))
+        rows.append({"Penalty": penalty} | figures | {"Seconds": time})
     print_table(rows)
 
 
