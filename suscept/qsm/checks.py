@@ -55,7 +55,7 @@ def map_figures(local: Field, chi: Tensor, residual: Tensor) -> Figures:
         "chi_sd_ppm": inside.std(),
         "paramagnetic_percent": 100 * (inside > _TAIL_PPM).float().mean(),
         "diamagnetic_percent": 100 * (inside < -_TAIL_PPM).float().mean(),
-        "mask_ml": local.mask.sum() * local.spacing.prod() / 1000,
+        "mask_ml": local.mask.count_nonzero() * local.spacing.prod() / 1000,
     }
     table |= _broad_figures(local, chi)
     return {name: float(f"{float(value):.4g}") for name, value in table.items()}

@@ -156,9 +156,10 @@ def _masked(scan: Scan, measured: _Measured, given: Volume | None, start: str, o
     brain = mask.inside
     if not scan.valid.all():
         brain = brain & (to_tensor(order.reorder(scan.valid), brain.device) > 0)
-    if brain.sum() < _FEWEST_VOXELS:
+    if brain.count_nonzero() < _FEWEST_VOXELS:
         raise InputError(
-            f"The mask of {grid.name} holds {int(brain.sum())} voxels. Give a mask of the brain.", about="mask"
+            f"The mask of {grid.name} holds {int(brain.count_nonzero())} voxels. Give a mask of the brain.",
+            about="mask",
         )
     box = bounding_box(to_array(brain), 1)
     inside = brain[box].contiguous()

@@ -67,7 +67,7 @@ def slab_check(mask: Tensor, spacing: np.ndarray, scale: float) -> Check:
     """A source's field reaches far beyond it, so a view that cuts the object leaves the map too low."""
     cut_mm = []
     for axis in range(3):
-        areas = to_array(mask.sum([other for other in range(3) if other != axis]))
+        areas = np.count_nonzero(to_array(mask), tuple(other for other in range(3) if other != axis))
         if max(areas[0], areas[-1]) > _CUT_SHARE * areas.max():
             cut_mm.append(np.count_nonzero(areas) * float(spacing[axis]))
     if not cut_mm:

@@ -91,6 +91,6 @@ def _measured_r2(given: Volume, fields: Fields, decay: Decay, mask: Tensor) -> t
             f"is {usual_r2star:.3g}/s. For a T2 map in milliseconds, give 1000 / T2.",
             about="r2",
         )
-    gap = 1 - float(covered.sum() / mask.sum())
+    gap = 1 - float(covered.count_nonzero() / mask.count_nonzero())
     notice = f"The R2 map has no value in {gap:.0%} of the mask, where R2 was assumed." if gap > _NOTABLE_GAP else None
     return r2, Remarks.of(placed.remarks, notice)

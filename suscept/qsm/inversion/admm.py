@@ -5,6 +5,7 @@ cost of each step, and c an error with the spectrum S. The modelled field and th
 one division in k-space. Each split keeps a single array, its variable plus its multiplier.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -21,6 +22,8 @@ from suscept.qsm.problem import Field
 _FIELD_PENALTY = 0.25
 _GRADIENT_PENALTY = 30.0
 _RELAXATION = 1.6
+# A few arrays of this size stay in a processor's cache, which makes the gradient's split quicker.
+_SLAB_VOXELS = 200_000
 
 
 @dataclass(frozen=True)
@@ -61,18 +64,17 @@ class FieldSplit:
     def __init__(self, local: Field, shape: Sequence[int], penalty: float = _FIELD_PENALTY) -> None:
         self.shape = list(shape)
         self._measured = pad_to(local.values, shape)
-        self._share = pad_to(local.weight**2 / (local.weight**2 + penalty), shape)
+        self._twice_share = pad_to(2 * local.weight**2 / (local.weight**2 + penalty), shape)
         self._state = self._measured.clone()
-        self._fitted = torch.empty_like(self._measured)
+        self._wanted = torch.empty_like(self._measured)
 
-    def wanted(self, out: Tensor) -> Tensor:
-        """The field that the next solve should match."""
-        torch.lerp(self._state, self._measured, self._share, out=self._fitted)
-        return torch.lerp(self._state, self._fitted, 2.0, out=out)
+    def wanted(self) -> Tensor:
+        """The field that the next solve should match: the state, mirrored about its best fit to the measured one."""
+        return torch.lerp(self._state, self._measured, self._twice_share, out=self._wanted)
 
     def update(self, modelled: Tensor) -> None:
         """Takes in the solve's field, which it overwrites."""
-        self._state.add_(modelled.sub_(self._fitted), alpha=_RELAXATION)
+        self._state.lerp_(modelled.lerp_(self._wanted, -1.0), _RELAXATION / 2)
 
 
 class GradientSplit:
@@ -87,62 +89,75 @@ class GradientSplit:
         self._large_step = large_step
         self._costs = step_costs if large_step else []
         self._spacing = relative_spacing
-        self._limits = [(-cost / _GRADIENT_PENALTY, cost / _GRADIENT_PENALTY) for cost in step_costs]
+        self._limits = [cost / _GRADIENT_PENALTY for cost in step_costs]
         self._states = [torch.zeros_like(cost) for cost in step_costs]
-        self._multiplier = torch.empty_like(step_costs[0])
-        self._shrunk = torch.empty_like(step_costs[0])
+        self._divergence = torch.empty_like(step_costs[0])
+        self._slabs = _slabs_of(self._divergence)
 
-    def wanted(self, out: Tensor) -> Tensor:
+    def wanted(self) -> Tensor:
         """The divergence of the steps that the next solve should match."""
-        out.zero_()
-        for axis, state in enumerate(self._states):
-            torch.clamp(state, *self._limits[axis], out=self._multiplier)
-            torch.sub(state, self._multiplier, alpha=2, out=self._shrunk)
-            _add_difference(out, self._shrunk, axis, -1, 1 / self._spacing[axis])
-            state.lerp_(self._multiplier, _RELAXATION)
-        return out
+        self._divergence.zero_()
+        for axis, slab in self._slabs:
+            state = self._states[axis][slab]
+            limit = self._limits[axis][slab]
+            multiplier = torch.clamp(state, -limit, limit)
+            shrunk = torch.sub(state, multiplier, alpha=2)
+            _add_difference(self._divergence[slab], shrunk, axis, -1, 1 / self._spacing[axis])
+            state.lerp_(multiplier, _RELAXATION)
+        return self._divergence
 
     def update(self, chi: Tensor) -> None:
         """Takes in the solve's map."""
-        for axis, state in enumerate(self._states):
-            _add_difference(state, chi, axis, 1, _RELAXATION / self._spacing[axis])
+        for axis, slab in self._slabs:
+            _add_difference(self._states[axis][slab], chi[slab], axis, 1, _RELAXATION / self._spacing[axis])
 
     def reweigh(self, chi: Tensor) -> None:
         """Lowers the cost of the steps that this map has made large."""
         if not self._large_step:
             return
-        for axis, cost in enumerate(self._costs):
-            lower, upper = self._limits[axis]
-            step = self._shrunk.zero_()
-            _add_difference(step, chi, axis, 1, 1 / self._large_step)
-            torch.div(cost, step.abs_().add_(1).mul_(_GRADIENT_PENALTY), out=upper)
-            torch.neg(upper, out=lower)
+        for axis, (cost, limit) in enumerate(zip(self._costs, self._limits)):
+            _add_difference(limit.zero_(), chi, axis, 1, 1 / self._large_step)
+            torch.div(cost, limit.abs_().add_(1).mul_(_GRADIENT_PENALTY), out=limit)
 
 
 def solve_admm(filters: AdmmFilters, field: FieldSplit, gradient: GradientSplit, iterations: int) -> Tensor:
     """The map in ppm, on the padded grid."""
-    scratch = torch.empty(field.shape, device=filters.field_to_chi.device)
 
-    def solved(target: Tensor) -> Tensor:
-        solution = spectrum(gradient.wanted(scratch)).mul_(filters.divergence_to_chi)
+    def solved(target: Tensor, iteration: int) -> Tensor:
+        if iteration == 0:
+            # The gradient's split starts from zero.
+            return target * filters.field_to_chi
+        solution = spectrum(gradient.wanted()).mul_(filters.divergence_to_chi)
         return solution.addcmul_(target, filters.field_to_chi)
 
-    def step(reweigh: bool) -> None:
+    def step(iteration: int) -> None:
         """A function of its own, so that one step's arrays are freed before the next makes its own."""
-        target = spectrum(field.wanted(scratch))
-        solution = solved(target)
+        target = spectrum(field.wanted())
+        solution = solved(target, iteration)
         modelled = target.mul_(filters.field_to_model).addcmul_(solution, filters.chi_to_model)
         field.update(from_spectrum(modelled, field.shape))
         chi = from_spectrum(solution, field.shape)
         gradient.update(chi)
-        if reweigh:
+        if iteration in (iterations // 3, 2 * iterations // 3):
             gradient.reweigh(chi)
 
     for iteration in range(iterations - 1):
         progress.advance(iteration / iterations)
-        step(reweigh=iteration in (iterations // 3, 2 * iterations // 3))
+        step(iteration)
     # The last step need not update the splits.
-    return from_spectrum(solved(spectrum(field.wanted(scratch))), field.shape)
+    return from_spectrum(solved(spectrum(field.wanted()), iterations - 1), field.shape)
+
+
+def _slabs_of(image: Tensor) -> list[tuple[int, tuple[slice, ...]]]:
+    """Each axis, with each of the slabs that cover the image in whole lines along it. A GPU takes the image whole."""
+    count = math.ceil(image.numel() / _SLAB_VOXELS) if image.device.type == "cpu" else 1
+
+    def parts(size: int) -> list[slice]:
+        thickness = math.ceil(size / count)
+        return [slice(start, start + thickness) for start in range(0, size, thickness)]
+
+    slabs: list[tuple[int, tuple[slice, ...]]] = [(0, (slice(None), part)) for part in parts(image.shape[1])]
+    return slabs + [(axis, (part,)) for part in parts(image.shape[0]) for axis in (1, 2)]
 
 
 def _add_difference(total: Tensor, values: Tensor, axis: int, step: int, weight: float) -> None:

@@ -60,8 +60,10 @@ def error_levels(local: Field) -> ErrorLevels:
     usual_power = percentile(masked(nearby_power, local.mask), 50).clamp(min=1e-12)
     window = _window(local) / (1 + nearby_power / (_STRONG_POWER * usual_power))
     on_cone = local.dipole(shape).abs() < _ON_CONE
-    power = spectrum(local.values * window, shape)[on_cone].abs().square() / window.square().sum().clamp(min=1e-9)
-    frequency_squared = squared_frequency(shape, local.relative_spacing, local.device)[on_cone]
+    power = masked(spectrum(local.values * window, shape), on_cone).abs().square() / window.square().sum().clamp(
+        min=1e-9
+    )
+    frequency_squared = masked(squared_frequency(shape, local.relative_spacing, local.device), on_cone)
     frequency = frequency_squared.sqrt() * max(float(local.relative_spacing.max()) / _CONE_REACH, 1)
     both = torch.stack([power, _tissue_shape(frequency_squared)])
     low, high = (both[:, (frequency > start) & (frequency < end)] for start, end in (_TISSUE_BAND, _NOISE_BAND))
@@ -79,12 +81,12 @@ def field_error(local: Field) -> float:
     """The field's error in ppm, as the SD of white noise with the same power on the cone at fine scales."""
     shape = local.padded_shape()
     window = _window(local)
-    power = spectrum(local.values * window, shape).abs().square()
     frequency = squared_frequency(shape, local.spacing, local.device).sqrt() * float(local.spacing.max())
     lowest, highest = _FINE_SCALES
     on_cone = (local.dipole(shape).abs() < _ON_CONE) & (frequency > lowest) & (frequency < highest)
-    samples = on_cone.sum() * window.square().sum()
-    return math.sqrt(float((power * on_cone).sum() / samples.clamp(min=1e-9)))
+    samples = on_cone.count_nonzero() * window.square().sum()
+    power = masked(spectrum(local.values * window, shape), on_cone).abs().square()
+    return math.sqrt(float(power.sum() / samples.clamp(min=1e-9)))
 
 
 def _window(local: Field) -> Tensor:

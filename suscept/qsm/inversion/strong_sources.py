@@ -63,4 +63,4 @@ def _smoothed(image: Tensor, local: Field) -> Tensor:
 
 def _millilitres(region: Tensor, local: Field) -> float:
     """At an adult's size."""
-    return float(region.sum()) * (local.voxel_mm / local.length_scale) ** 3 / 1000
+    return float(region.count_nonzero()) * (local.voxel_mm / local.length_scale) ** 3 / 1000

@@ -126,8 +126,8 @@ def _tear_check(total: TotalField, echoes: Echoes, grid: Volume) -> Check:
     if total.tears is None:
         return Check(name, Grade.GOOD, "The phase turns slowly enough to be unwrapped.", figure=0, unit="%")
     remedy = "Do not measure there. Shorter echo times, closer echoes or smaller voxels help."
-    by_air = round(100 * float(total.tears.by_air.sum() / echoes.mask.sum()), 1)
-    by_tissue = round(100 * float(total.tears.by_tissue.sum() / echoes.mask.sum()), 2)
+    by_air = round(100 * float(total.tears.by_air.count_nonzero() / echoes.mask.count_nonzero()), 1)
+    by_tissue = round(100 * float(total.tears.by_tissue.count_nonzero() / echoes.mask.count_nonzero()), 2)
     if by_tissue > _TORN_INSIDE_PERCENT and by_air <= _TORN_PERCENT:
         found = "Deep in the tissue the phase is too steep to unwrap, so a bleed or other strong source reads wrong."
         place = _place(_densest(total.tears.by_tissue), grid)
@@ -139,7 +139,7 @@ def _tear_check(total: TotalField, echoes: Echoes, grid: Volume) -> Check:
 
 
 def _signal_check(total: TotalField, echoes: Echoes) -> Check:
-    percent = 100 * float(((total.weight < _WEAK_WEIGHT) & echoes.mask).sum() / echoes.mask.sum())
+    percent = 100 * float(((total.weight < _WEAK_WEIGHT) & echoes.mask).count_nonzero() / echoes.mask.count_nonzero())
     grade = Grade.above(percent, fair=_WEAK_FAIR_PERCENT, unreliable=_WEAK_PERCENT)
     found = f"The phase is too weak to tell the field in {percent:.0f} % of the mask."
     remedy = "The map is a guess there. Check that the mask holds no bone or air; shorter echoes lose less signal."

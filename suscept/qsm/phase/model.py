@@ -70,7 +70,7 @@ def total_field(
     ppm = slope * echoes.mask / (2 * math.pi * hertz_per_ppm)
     total = TotalField(ppm, weight, misfit, faults)
     if cores is not None:
-        share = float(cores.sum() / echoes.mask.sum())
+        share = float(cores.count_nonzero() / echoes.mask.count_nonzero())
         total = replace(total, weight=weight * (1 - (1 - _ON_FRINGE_LINE) * cores), interpolated=share)
     if faults.field_jitter is not None:
         total = _with_level_slices(total, echoes, faults.field_jitter.axis)

@@ -47,7 +47,7 @@ def find_tears(ppm: Tensor, radians_per_ppm: float, echoes: Echoes) -> Tears | N
         steep &= echoes.mask.narrow(axis, 0, count) & echoes.mask.narrow(axis, 1, count)
         torn.narrow(axis, 0, count).logical_or_(steep)
         torn.narrow(axis, 1, count).logical_or_(steep)
-    if torn.sum() < _HARMLESS_SHARE * echoes.mask.sum():
+    if torn.count_nonzero() < _HARMLESS_SHARE * echoes.mask.count_nonzero():
         return None
     shape = coarser_shape(ppm.shape, echoes.spacing, echoes.scale * _BROAD_MM / 2)
     off_centre = (ppm - percentile(masked(ppm, echoes.mask), 50)) * echoes.mask
