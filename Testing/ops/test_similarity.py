@@ -65,3 +65,16 @@ def test_correlation_is_pearsons():
 def test_the_diffusion_penalty_of_a_ramp_is_its_mean_squared_slope():
     x, y, z = torch.meshgrid(*(torch.arange(size) for size in (5.0, 6.0, 7.0)), indexing="ij")
     assert similarity.diffusion_penalty(0.1 * x - 0.2 * y + 0.3 * z) == pytest.approx((0.01 + 0.04 + 0.09) / 3)
+
+
+def test_ssim_of_slices_and_with_other_floors_agrees_with_scikit_image():
+    a, b = (image[0] for image in related())
+    expected = metrics.structural_similarity(
+        a.numpy(), b.numpy(), win_size=5, data_range=1, K1=0.2, K2=0.001, use_sample_covariance=False, full=True
+    )[1]
+    assert np.allclose(similarity.ssim_map(a, b, 5, 2, floors=(0.2, 0.001))[2:-2, 2:-2], expected[2:-2, 2:-2])
+
+
+def test_local_moments_at_every_third_voxel_are_those_of_the_whole():
+    a, b = related()
+    assert torch.allclose(similarity.LocalMoments(a, b, 9, every=3).lncc(), similarity.lncc_map(a, b)[::3, ::3, ::3])
