@@ -87,9 +87,10 @@ def test_every_shipped_model_corrects_real_scans(score, data, corrected, case):
     assert min(removed) >= 60 and max(removed) >= 80
 
 
-def test_the_best_model_finds_the_true_shift(score, data, corrected):
+@pytest.mark.parametrize("model", ["ts-net", "semi-supervised"])
+def test_the_best_models_find_the_true_shift(score, data, corrected, model):
     case = "simulated-still"
-    assert scores(score, data, case, corrected(case, method="semi-supervised"))["error"] <= 0.40
+    assert scores(score, data, case, corrected(case, method=model))["error"] <= 0.30
 
 
 @pytest.mark.parametrize(("model", "case"), list(zip(MODELS, ["canon61", "siemens-xa30", "uih", "canon61", "uih"])))

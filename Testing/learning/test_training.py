@@ -257,4 +257,10 @@ def test_every_shipped_model_was_made_by_its_committed_config():
     assert sum(path.stat().st_size for path in SHIPPED_WEIGHTS.iterdir()) < 25e6
     for name in names:
         config, card = read_config(name, "heads"), read_card(name)
+        if config.training.start_from:
+            first = read_config(f"first/{name}")
+            assert config.training.start_from == f"{name}-first.safetensors" and not first.training.start_from
+            settings = task_for(first.family, first.network, first.loss).settings
+            assert settings == task_for(card.family, card.network, {}).settings
+            config = replace(config, network=card.config["network"] | config.network)
         assert from_table(Config, card.config, name) == config and "SynthSeg" in card.training_data

@@ -63,6 +63,7 @@ def test_the_thesis_networks_against_tkd_and_their_average_against_each(challeng
     volumetric = scored(chi("net-3d"))
     for figures in (average, volumetric):
         assert figures["nrmse"] < 86.0 and figures["hfen"] < 73.8 and figures["xsim"] > 0.406
+        assert 0.8 <= figures["nuclei_ratio"] <= 1.1
     assert all(average["nrmse"] < scored(single)["nrmse"] for single in singles)
 
 

@@ -151,7 +151,7 @@ def _with_starting_network(config: Config) -> Config:
             f"{start.card.name} is another kind of network than this config describes. "
             f'Set family = "{start.card.family}" and leave the [network] table out.'
         )
-    return replace(config, network=start.card.network)
+    return replace(config, network=network)
 
 
 def _learning_rate(schedule: Schedule, step: int) -> float:

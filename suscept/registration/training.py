@@ -59,7 +59,7 @@ class RegistrationTask(Task):
         return self.settings.build()
 
     def simulate(self, head: Volume, rng: np.random.Generator) -> Example:
-        head = _at_standard_size(head, mirror=int(rng.choice([-1, 1])))
+        head = standard_size(head, mirror=int(rng.choice([-1, 1])))
         grid = self._grid((0, 0, 0))
         signal = paint(head, contrast.t1_weighted(rng) ** rng.uniform(0.7, 1.2))
         if rng.random() < _SHARE_WITHOUT_SCALP:
@@ -107,8 +107,8 @@ class RegistrationTask(Task):
         return centred_grid(np.round(_VIEW_MM / voxel_mm), [voxel_mm] * 3, centre)
 
 
-def _at_standard_size(head: Volume, mirror: int) -> Volume:
-    """With its brain centred on the origin. A `mirror` of -1 swaps left and right."""
+def standard_size(head: Volume, mirror: int = 1) -> Volume:
+    """A label map with a typical brain's size, centred on the origin. A `mirror` of -1 swaps left and right."""
     cortex = labels.member(head.array, labels.CORTEX + labels.CEREBELLAR_CORTEX)
     brain = head.cropped(bounding_box(cortex))
     scale = _BRAIN_MM / (np.array(brain.shape) * brain.spacing) * (mirror, 1, 1)

@@ -1,5 +1,7 @@
 """Correction by a trained network."""
 
+from itertools import product
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -59,15 +61,19 @@ def learned(problem: PairProblem, model_name: str, *, passes: int = 4) -> Estima
     own = list(pair.shape[2:])
     coarse_mm = _COARSE_MM if problem.spacing[0] < _FINE_MM else 2 * problem.spacing[0]
     shapes = [coarser_shape(own, problem.spacing, coarse_mm)] * (passes // 2) + [own] * (passes - passes // 2)
+    signs = (1, -1) if model.settings.both_orders else (1,)
+    looks = list(product(shapes, signs))
     field = pair.new_zeros(1, model.settings.components, *shapes[0])
-    for done, shape in enumerate(shapes):
+    for done, (shape, sign) in enumerate(looks):
         remainder = resize(pair, shape)
         if done:
             field = gaussian(_resized_field(field, shape), 0.7)
             remainder = unwarp_pair(remainder, field, model.settings.jacobian, problem.ratio)
-        with progress.span("", done / passes, (done + 1) / passes):
+        if sign < 0:
+            remainder = remainder.flip(1)
+        with progress.span("", done / len(looks), (done + 1) / len(looks)):
             update = tiled(model.network, model.settings.input_for(remainder), _MOST_VOXELS)
-        field = field + update * 2 / (1 + problem.ratio)
+        field = field + sign * update * 2 / (1 + problem.ratio)
     return Estimate(field[0, 0], sideways=field[0, 1:] if field.shape[1] > 1 else None)
 
 

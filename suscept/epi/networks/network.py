@@ -1,5 +1,6 @@
 """How the EPI networks see a pair and move it. Tensors are (batch, channel, PE axis, other, other)."""
 
+import dataclasses
 from dataclasses import dataclass
 from typing import Literal
 
@@ -14,9 +15,11 @@ from suscept.ops.sampling import sample_batch, voxel_grid
 
 @dataclass(frozen=True)
 class EpiNetwork:
-    """The switches of the TS-Net paper's ablation, and two of ours.
+    """The switches of the TS-Net paper's ablation, and three of ours.
 
     `jacobian` scales intensities by the Jacobian. `inputs` is "plain" for the two images as the papers feed them.
+    With `both_orders`, each pass looks at the pair again with its scans swapped. A true shift then changes its sign
+    and the network's own bias does not, so the bias cancels where it would add up over the passes.
     """
 
     components: Literal[1, 3] = 1
@@ -25,6 +28,8 @@ class EpiNetwork:
     jacobian: bool = True
     widths: tuple[int, ...] = (16, 32, 8)
     inputs: Literal["logarithms", "plain"] = "logarithms"
+    # The weights do not depend on it, so fine-tuning may change it.
+    both_orders: bool = dataclasses.field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         require_widths(self.widths)

@@ -13,8 +13,9 @@ from suscept.epi.networks.network import EpiNetwork, unwarp_pair
 from suscept.epi.networks.training_scans import read_subject
 from suscept.epi.pair.problem import STEEPEST, without_folds
 from suscept.errors import InputError
+from suscept.learning.settings import require
 from suscept.learning.task import Example, Task, forward
-from suscept.ops.filters import gaussian
+from suscept.ops.filters import gaussian, resize
 from suscept.ops.similarity import diffusion_penalty, lcc_map, lncc_map, normalised_mutual_information
 from suscept.ops.tensors import percentile, to_tensor
 from suscept.simulate.epi import SimulatedPair
@@ -35,6 +36,9 @@ class EpiLoss:
     """Weights of the image, reference-field, smoothness and T1 terms, for images whose 98th percentile is 1.
 
     Networks are applied several times over, so with `second_pass` every other step trains on what a first pass leaves.
+    `coarse` is the share of the image term that is taken at half size, where large shifts still overlap.
+    `sideways` weighs the mean square of a 3D field's two other components, which otherwise take over part of the
+    shift at every slanted edge.
     """
 
     similarity: Literal["mse", "lcc", "lncc"] = "lncc"
@@ -44,6 +48,11 @@ class EpiLoss:
     anatomy: float = 0.0
     weight_map: bool = False
     second_pass: bool = True
+    coarse: float = 0.0
+    sideways: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(self.coarse <= 1, "loss: coarse is a share, and must be at most 1.")
 
 
 class EpiTask(Task):
@@ -94,14 +103,13 @@ class EpiTask(Task):
         total = weights.smoothness * field.shape[1] * diffusion_penalty(field)
         if weights.field:
             total = total + weights.field * _weighted((field[:, :1] - batch[:, _SHIFT]) ** 2, weight_map)
+        if weights.sideways:
+            total = total + weights.sideways * field[:, 1:].square().sum(1).mean()
         if weights.image or weights.anatomy:
-            first, second = unwarp_pair(batch[:, _PAIR], field, self.settings.jacobian).split(1, dim=1)
-            if weights.similarity == "mse":
-                unlike = (first - second) ** 2
-            else:
-                unlike = 1 - (lncc_map if weights.similarity == "lncc" else lcc_map)(first, second, floor=1e-5)
-            total = total + weights.image * (_weighted(unlike, weight_map) if weights.weight_map else unlike.mean())
+            corrected = unwarp_pair(batch[:, _PAIR], field, self.settings.jacobian)
+            total = total + weights.image * self._image_term(corrected, weight_map)
             if weights.anatomy:
+                first, second = corrected.split(1, dim=1)
                 total = total + weights.anatomy * (1 - _mean_information(first, second, batch[:, _T1]))
         return total
 
@@ -115,6 +123,22 @@ class EpiTask(Task):
         after = _weighted(unwarp_pair(pair, shift, True).diff(dim=1) ** 2, weight_map)
         before = _weighted(pair.diff(dim=1) ** 2, weight_map)
         return after / before
+
+    def _image_term(self, corrected: Tensor, weight_map: Tensor) -> Tensor:
+        fine = self._unlikeness(corrected, weight_map)
+        if not self.weights.coarse:
+            return fine
+        half = [size // 2 for size in corrected.shape[2:]]
+        coarse = self._unlikeness(resize(corrected, half), resize(weight_map, half))
+        return torch.lerp(fine, coarse, self.weights.coarse)
+
+    def _unlikeness(self, pair: Tensor, weight_map: Tensor) -> Tensor:
+        first, second = pair.split(1, dim=1)
+        if self.weights.similarity == "mse":
+            unlike = (first - second) ** 2
+        else:
+            unlike = 1 - (lncc_map if self.weights.similarity == "lncc" else lcc_map)(first, second, floor=1e-5)
+        return _weighted(unlike, weight_map) if self.weights.weight_map else unlike.mean()
 
     def _predict(self, network: nn.Module, pair: Tensor, passes: int) -> Tensor:
         if passes == 1:

@@ -59,7 +59,7 @@ NOTES = {
     "epi": {
         "variational": MethodNote(_("For any pair, also where the head moved."), 0.103),
         "line": MethodNote(_("For a quick look, and for teaching."), 0.381),
-        "ts-net": MethodNote(_("To try Duong's network, with a 3D displacement and a T1."), 0.423),
+        "ts-net": MethodNote(_("To try Duong's network, with a 3D displacement and a T1."), 0.220),
         "s-net": MethodNote(_("To try its forerunner, which shifts along one axis."), 0.371),
         "unsupervised": MethodNote(_("To see what Legouhy's network learns from images alone."), 0.438),
         "supervised": MethodNote(_("To see what Legouhy's network learns from reference fields alone."), 0.245),
@@ -73,11 +73,11 @@ NOTES = {
         "tkd": MethodNote(_("For teaching, and to match older studies. It streaks."), 86.5, 0.88),
         "cosmos": MethodNote(_("For a reference, from three or more head orientations.")),
         "sti": MethodNote(_("For anisotropy, from six or more head orientations.")),
-        "net-3d": MethodNote(_("To try the 3D network of Fiscone's thesis."), 65.1, 0.82),
-        "xyz-net": MethodNote(_("To try Fiscone's 2D network, averaged over three planes."), 62.3, 0.82),
-        "x-net": MethodNote(_("To see that network on sagittal slices alone."), 75.7, 0.95),
-        "y-net": MethodNote(_("To see that network on coronal slices alone."), 73.0, 0.97),
-        "z-net": MethodNote(_("To see why that network fails on axial slices."), 89.0, 0.53),
+        "net-3d": MethodNote(_("To try the 3D network of Fiscone's thesis."), 61.1, 0.93),
+        "xyz-net": MethodNote(_("To try Fiscone's 2D network, averaged over three planes."), 64.0, 0.84),
+        "x-net": MethodNote(_("To see that network on sagittal slices alone."), 77.8, 0.94),
+        "y-net": MethodNote(_("To see that network on coronal slices alone."), 75.4, 0.96),
+        "z-net": MethodNote(_("To see why that network fails on axial slices."), 91.2, 0.63),
     },
 }
 

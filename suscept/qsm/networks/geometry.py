@@ -16,6 +16,8 @@ _NEAR_ENOUGH_SIZE = 0.12
 _NEAR_ENOUGH_DEGREES = 3
 # The sampling positions, the field, and the network's answer.
 _BYTES_PER_VOXEL = 80
+# Van Cittert's iteration. More rounds would add mostly noise.
+_SHARPENINGS = 2
 
 
 class TrainingGeometry:
@@ -38,6 +40,13 @@ class TrainingGeometry:
     def back(self, values: Tensor) -> Tensor:
         """From the training geometry to the field's box."""
         return self._resampled(values, self._trained, self._own)
+
+    def answer_for(self, chi: Tensor) -> Tensor:
+        """What a network must answer for `back` to give this map. Resampling twice would blur small nuclei."""
+        sharpened = chi
+        for _ in range(_SHARPENINGS):
+            sharpened = sharpened + (chi - self.back(self.there(sharpened)))
+        return self.there(sharpened)
 
     def _resampled(self, values: Tensor, source: Volume, target: Volume) -> Tensor:
         if self._same:

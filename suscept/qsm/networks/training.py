@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from suscept.learning.settings import require
 from suscept.learning.task import Example, Task, forward
 from suscept.ops.dipole import dipole_kernel, filtered
+from suscept.ops.filters import gaussian
 from suscept.ops.sampling import sample_batch, voxel_grid
 from suscept.ops.similarity import ssim_map
 from suscept.ops.tensors import pad_to
@@ -31,15 +32,29 @@ _SHARE_FROM_PHASE = 0.35
 _SHARE_NEGATED = 0.25
 # A typical error, which brings the terms of the loss to about 1.
 _ERROR_UNIT_PPM = 0.02
+# Smoothed by this many voxels, veins and speckle stay below the first value, and the nuclei reach the second.
+_NUCLEUS_SIGMA = 1.5
+_NUCLEUS_PPM = (0.03, 0.06)
+# The nuclei are about a hundredth of the brain. Keeping one in so many other centres gives them a fifth of all.
+_OTHER_CENTRES_APART = 23
 
 
 @dataclass(frozen=True)
 class ThesisLoss:
-    """`structure` weighs 1 - XSIM, for fine contrast. `negated` is a share of patches. The thesis has neither."""
+    """The thesis has only `kind`.
+
+    Attributes:
+        structure: The weight of 1 - XSIM, for fine contrast.
+        negated: The share of patches whose sign is turned.
+        nuclei: How much more the nuclei count than other tissue. Above zero, patches also seek them out.
+        from_phase: The share of simulated examples that are coarse scans, taken through the whole pipeline.
+    """
 
     kind: Literal["bce", "mse"] = "bce"
     structure: float = 0.0
     negated: float = _SHARE_NEGATED
+    nuclei: float = 0.0
+    from_phase: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -62,6 +77,8 @@ class _ThesisTask(Task):
         return thesis_network.ThesisUNet(self.settings, self.dimensions)
 
     def simulate(self, head: Volume, rng: np.random.Generator) -> Example:
+        if self.weights.from_phase and rng.random() < self.weights.from_phase:
+            return self._example(*simulated_scan(head, rng))
         return self._example(*simulated_field(head, rng, upright=True))
 
     def read(self, subject: Path) -> Example:
@@ -72,7 +89,11 @@ class _ThesisTask(Task):
         target = to_unit(batch[:, -2], CHI_RANGE)
         misfit = nn.functional.binary_cross_entropy if self.weights.kind == "bce" else nn.functional.mse_loss
         each = logits.sigmoid()
-        total = (misfit(each, target.expand_as(each)) + misfit(each.mean(0), target)) / 2
+        of_views = misfit(each, target.expand_as(each), reduction="none").mean(0)
+        of_mean = misfit(each.mean(0), target, reduction="none")
+        # Where the field leaves doubt, the best guess is the commonest tissue, so rare nuclei would read low.
+        emphasis = 1 + self.weights.nuclei * _nucleus_share(batch[:, -2], batch.ndim - 2)
+        total = (emphasis * (of_views + of_mean) / 2).mean()
         if self.weights.structure:
             total = total + self.weights.structure * _unlikeness(to_chi(logits).mean(0) * batch[:, -1], batch)
         return total
@@ -85,8 +106,17 @@ class _ThesisTask(Task):
         return forward(network, batch[:, :-2])[None, :, 0]
 
     def _example(self, local: Field, chi: Tensor) -> Example:
-        channels = TrainingGeometry(local).there(torch.stack([local.values, chi, local.mask.float()]))
-        return Example(channels.half(), channels[2] > 0.5, centred_grid(channels.shape[1:], [1] * 3))
+        geometry = TrainingGeometry(local)
+        field, mask = geometry.there(torch.stack([local.values, local.mask.float()]))
+        channels = torch.stack([field, geometry.answer_for(chi), mask]).half()
+        return Example(channels, self._centres(channels), centred_grid(channels.shape[1:], [1] * 3))
+
+    def _centres(self, channels: Tensor) -> Tensor:
+        mask = channels[2] > 0.5
+        if not self.weights.nuclei:
+            return mask
+        scattered = torch.arange(mask.numel()).reshape(mask.shape) % _OTHER_CENTRES_APART == 0
+        return mask & (scattered | (_nucleus_share(channels[1].float(), 3) == 1))
 
 
 class SliceTask(_ThesisTask):
@@ -179,6 +209,12 @@ class DipoleTask(Task):
         # Only the grid's last row, which is B0, matters.
         directions = np.linalg.qr(np.c_[local.b0, np.eye(3)])[0].T[::-1]
         return Example(channels.half(), local.mask, centred_grid(chi.shape, local.spacing, directions=directions))
+
+
+def _nucleus_share(chi: Tensor, dimensions: int) -> Tensor:
+    """From 0 to 1: how far each voxel lies in a broad, strong source of either sign."""
+    smooth = gaussian(chi, (_NUCLEUS_SIGMA if dimensions == 3 else 0, _NUCLEUS_SIGMA, _NUCLEUS_SIGMA))
+    return to_unit(smooth.abs(), _NUCLEUS_PPM)
 
 
 def _unlikeness(chi: Tensor, batch: Tensor) -> Tensor:
