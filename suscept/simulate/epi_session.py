@@ -23,6 +23,8 @@ _FIELD_MM = 2.5
 # How many of a Siemens linear shim's units make 1 Hz per mm, roughly. Only their change matters here.
 _SHIM_UNITS = 150
 _SHIM_AT_START = (2000.0, -5900.0, -1800.0)
+_T1_VIEW_MM = (184, 240, 220)
+_T1_CENTRE_MM = (0, -14, -10)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +111,20 @@ class EpiSession:
         values = with_noise(gaussian(distorted, 0.35), sigma, rng)
         name = f"simulated {'first' if sign > 0 else 'second'} scan"
         return Volume(to_array(1000 * values), self.grid.affine, self._header(sign, protocol), name)
+
+    def t1(
+        self, rng: np.random.Generator, motion: Pose | None = None, *, voxel_mm: float = 1.2, stripped: bool = False
+    ) -> Volume:
+        """An undistorted T1 of the whole head, with texture, shading and noise of its own."""
+        head = self.head if motion is None else motion.apply(self.head)
+        grid = centred_grid(np.round(np.divide(_T1_VIEW_MM, voxel_mm)), voxel_mm, _T1_CENTRE_MM)
+        texture = (0.04 * smooth_noise(head.shape, 7 / head.spacing, rng)).exp()
+        image = averaged_on_grid(paint(head, contrast.t1_weighted(rng)) * texture, head, grid)
+        coil = (rng.uniform(0, 0.2) * smooth_noise(grid.shape, 110 / voxel_mm, rng)).exp()
+        image = with_noise(image * coil, rng.uniform(0.015, 0.05), rng)
+        if stripped:
+            image = image * (averaged_on_grid(brain_fraction(head), head, grid) > 0.3)
+        return Volume(to_array(1000 * image), grid.affine, name="simulated T1")
 
     def _header(self, sign: int, protocol: EpiProtocol) -> dict[str, object]:
         return {

@@ -17,7 +17,7 @@ from suscept.simulate.varied_heads import Tissue, VariedHead
 from suscept.volume import Volume, centred_grid
 
 # In standard space, RAS mm.
-_BRAIN_CENTRE = np.array([0, -20, 8])
+BRAIN_CENTRE = np.array([0, -20, 8])
 _BRAIN_RADII = np.array([70, 88, 68])
 _ECHO_PLANAR = (ScanKind.SPIN_ECHO_EPI, ScanKind.BOLD_EPI)
 
@@ -40,14 +40,14 @@ def random_head_scan(
     coarse_shape = [max(size // 2, 2) for size in grid.shape]
     moves = rng.uniform(0, 3.5) * smooth_noise(coarse_shape, rng.uniform(7, 16), rng, channels=3)
     places = resize(voxel_grid(grid.shape, matrix=grid.affine), coarse_shape) + moves
-    field = sample(to_tensor(head.field.array), _in_voxels(places, head.field), padding="border")
-    gain = _coil_shading(places, rng) * _dropout(field, kind, 2 * voxel_mm, rng)
+    field = sample(to_tensor(head.field.array), in_voxels(places, head.field), padding="border")
+    gain = coil_shading(places, rng) * dropout(field, kind, 2 * voxel_mm, rng)
     if kind in _ECHO_PLANAR:
         axis = int(rng.choice([1, 1, 1, 0]))
         # Millimetres per ppm: 25 is a long readout at 3 T.
         shift = (gaussian(field, 0.6) * rng.uniform(-25, 25)).clamp(-20, 20)
         # The field in the air around a head is wild, and would pull copies of the brain out there.
-        outside_mm = -sample(head.depth, _in_voxels(places, head.tissues), padding="border")
+        outside_mm = -sample(head.depth, in_voxels(places, head.tissues), padding="border")
         shift = shift * (1.5 - outside_mm / 12).clamp(0, 1)
         moves[axis] += shift
         gain = gain * (1 + central_difference(shift, axis) / (2 * voxel_mm)).clamp(0.15, 2.5)
@@ -58,10 +58,10 @@ def random_head_scan(
     painted = torch.from_numpy(brightness.take(head.tissues.array))
     # Repeating the border draws the neck out where the label map ends.
     image, depth = sample(torch.stack([painted, head.depth]), positions, padding="border")
-    image = _with_texture(image, depth, rng)
+    image = with_texture(image, depth, rng)
     for _ in range(rng.choice([0, 1, 2], p=[0.55, 0.35, 0.1])):
         image = _with_lesion(image, depth, float(brightness[Tissue.CSF]), voxel_mm, rng)
-    image = _acquired(image * resize(gain, grid.shape), voxel_mm, kind in _ECHO_PLANAR, rng)
+    image = acquired(image * resize(gain, grid.shape), voxel_mm, kind in _ECHO_PLANAR, rng)
     if rng.random() < 0.06:
         # Another program has stripped the skull already.
         image = image * (depth / voxel_mm + rng.uniform(0.3, 1.7)).clamp(0, 1)
@@ -94,8 +94,8 @@ def random_phantom_scan(shape: Sequence[int], voxel_mm: float, rng: np.random.Ge
         cell[rng.integers(3)] *= rng.choice([1, 20])
         patches = (8 * (smooth_noise(grid.shape, cell, rng) - rng.uniform(0.3, 1.5))).clamp(0, 1)
         image = image * (1 + rng.uniform(-1, 1) * patches)
-    gain = _coil_shading(places + _column(_BRAIN_CENTRE), rng)
-    image = _acquired(image * gain, voxel_mm, rng.random() < 0.5, rng)
+    gain = coil_shading(places + _column(BRAIN_CENTRE), rng)
+    image = acquired(image * gain, voxel_mm, rng.random() < 0.5, rng)
     return MaskedScan(image, torch.full_like(image, -100))
 
 
@@ -117,7 +117,7 @@ def _random_view(shape: Sequence[int], voxel_mm: float, rng: np.random.Generator
     if rng.random() < 0.08:
         # A patient on their side, or a header with the wrong axes.
         degrees = degrees + 90 * rng.integers(4, size=3)
-    centre = _BRAIN_CENTRE + rng.normal((0, 3, -10), (12, 18, 22))
+    centre = BRAIN_CENTRE + rng.normal((0, 3, -10), (12, 18, 22))
     if rng.random() < 0.15:
         # The face and the neck must be learnt too.
         centre = centre + rng.uniform((-20, -20, -70), (20, 60, -20))
@@ -130,14 +130,14 @@ def _column(triple: np.ndarray) -> Tensor:
     return to_tensor(triple).reshape(3, 1, 1, 1)
 
 
-def _in_voxels(places: Tensor, grid: Volume) -> Tensor:
+def in_voxels(places: Tensor, grid: Volume) -> Tensor:
     matrix = to_tensor(np.linalg.inv(grid.affine))
     return torch.einsum("ab,b...->a...", matrix[:3, :3], places) + matrix[:3, 3].reshape(3, 1, 1, 1)
 
 
-def _coil_shading(places: Tensor, rng: np.random.Generator) -> Tensor:
+def coil_shading(places: Tensor, rng: np.random.Generator) -> Tensor:
     """A rim up to six times as bright as the centre, or as dark, with a slope and patches on top."""
-    centre = _BRAIN_CENTRE + rng.normal(0, 8, 3)
+    centre = BRAIN_CENTRE + rng.normal(0, 8, 3)
     relative = (places - _column(centre)) / _column(_BRAIN_RADII)
     outward = relative.square().sum(0).clamp(max=rng.uniform(1.2, 1.8))
     rim = np.clip(rng.normal(0.15, 0.8), -1.8, 1.8)
@@ -147,7 +147,7 @@ def _coil_shading(places: Tensor, rng: np.random.Generator) -> Tensor:
     return (rim * (outward - 0.6) + slope + patches).exp()
 
 
-def _dropout(field: Tensor, kind: ScanKind, voxel_mm: float, rng: np.random.Generator) -> Tensor:
+def dropout(field: Tensor, kind: ScanKind, voxel_mm: float, rng: np.random.Generator) -> Tensor:
     """The signal that is left where the field changes within a voxel."""
     if kind not in (ScanKind.GRADIENT_ECHO, ScanKind.BOLD_EPI):
         return torch.ones_like(field)
@@ -159,7 +159,7 @@ def _dropout(field: Tensor, kind: ScanKind, voxel_mm: float, rng: np.random.Gene
     return (-(strength**2 * steepness).clamp(max=10)).exp()
 
 
-def _with_texture(image: Tensor, depth: Tensor, rng: np.random.Generator) -> Tensor:
+def with_texture(image: Tensor, depth: Tensor, rng: np.random.Generator) -> Tensor:
     """No tissue is even, and those outside the brain are the least so."""
     strength = torch.where(depth > -2, rng.uniform(0, 0.08), rng.uniform(0, 0.3))
     return image * (strength * smooth_noise(image.shape, rng.uniform(3, 7), rng)).exp()
@@ -195,7 +195,7 @@ def _with_lesion(image: Tensor, depth: Tensor, fluid: float, voxel_mm: float, rn
     return image
 
 
-def _acquired(image: Tensor, voxel_mm: float, echo_planar: bool, rng: np.random.Generator) -> Tensor:
+def acquired(image: Tensor, voxel_mm: float, echo_planar: bool, rng: np.random.Generator) -> Tensor:
     """The image as a scanner gives it, with its own voxels, ghosts and noise, brought back to the same grid."""
     shape = image.shape
     spacing = np.full(3, rng.uniform(1.8, 4.2) if echo_planar else rng.uniform(0.5, 4.0))
