@@ -10,7 +10,7 @@ from suscept.errors import InputError
 from suscept.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from suscept.epi.pair.correction import correct_epi
+    from suscept.epi.correction import correct_epi
     from suscept.io.images import load
     from suscept.io.nifti import save
     from suscept.jobs.results import open_result
@@ -34,7 +34,7 @@ __all__ = [
 
 _HOMES = {
     "Volume": "volume",
-    "correct_epi": "epi.pair.correction",
+    "correct_epi": "epi.correction",
     "load": "io.images",
     "open_result": "jobs.results",
     "reconstruct_qsm": "qsm.pipeline",

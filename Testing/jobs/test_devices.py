@@ -23,6 +23,10 @@ def qsm(orientations=1, **choices):
     return suscept.reconstruct_qsm(*(s.phase for s in scans), magnitude=[s.magnitude for s in scans], **choices), "chi"
 
 
+def one_scan(**choices):
+    return suscept.correct_epi(small_pair().first, t1=small_pair().t1, **choices), "shift"
+
+
 def fine_qsm(**choices):
     """A block at 1 mm, which the networks need not resample and `pdf` halves."""
     field = suscept.Volume(small_scan().total_field.array[8:28, 10:30, 10:26], np.eye(4))
@@ -39,6 +43,7 @@ def register(**choices):
 RUNS = [
     *((epi, {"method": name}) for name in ("variational", "line", "ts-net", "semi-supervised")),
     (epi, {"t1": "the simulated one"}),
+    (one_scan, {}),
     *((qsm, {"method": m.name, "orientations": m.orientations}) for m in methods("qsm") if not m.pretrained),
     *((qsm, {"background": m.name, "unwrap": "laplacian", "method": "tkd"}) for m in methods("background")),
     *((fine_qsm, {"method": name}) for name in ("dipole-net", "net-3d", "xyz-net")),

@@ -20,7 +20,7 @@ def contents(folder):
 def limited(limit, *arguments):
     """Runs a command under a limit that is set once torch is loaded."""
     program = (
-        "import resource as r, signal, sys, psutil, suscept.epi.pair.correction; from suscept.cli.main import main;"
+        "import resource as r, signal, sys, psutil, suscept.epi.correction; from suscept.cli.main import main;"
         "signal.signal(signal.SIGXFSZ, signal.SIG_IGN); used = psutil.Process().memory_info().vms;"
         f"r.setrlimit({limit});"
         "sys.exit(main())"

@@ -54,6 +54,7 @@ def history(folder):
     ("family", "network", "patch"),
     [
         ("epi", {"components": 3, "normalisation": "instance", "transposed": True, "widths": [4, 8, 4]}, (32, 32, 16)),
+        ("epi-single", {"voxel_mm": 8.0, "widths": [4, 8]}, (24, 12, 12)),
         ("qsm-slices", {"variant": "net3", "width": 4}, (32, 32)),
         ("qsm-3d", {"variant": "net1", "width": 4}, (16, 16, 16)),
         ("dipole", {"widths": [4, 4, 4]}, (16, 16, 16)),

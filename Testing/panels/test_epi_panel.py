@@ -73,6 +73,21 @@ def test_dropped_scans_are_shown_at_once_and_leave_nothing_of_the_last_subject(u
     assert not slicer.mrmlScene.GetFirstNodeByName("First scan")
 
 
+def test_a_dropped_scan_and_its_t1_run_and_show_every_view(user, tmp_path):
+    pair = small_pair()
+    panel = user.open("epi", write(pair.first, tmp_path / "b0.nii.gz"), write(pair.t1, tmp_path / "T1w.nii.gz"))
+    assert panel.pair.single_note.isVisible() and not panel.pair.refine.isVisible()
+    user.run()
+    assert panel.review.checks.verdict.text.startswith("Fair") and panel.apply_button.isVisible()
+    assert "Expected error" in panel.review.views.buttons and "Difference" not in panel.review.views.buttons
+    pictures = set()
+    for button in panel.review.views.buttons.values():
+        user.click(button)
+        assert user.picture().std() > 10 and not user.message
+        pictures.add(user.picture().tobytes() + user.picture("Green").tobytes())
+    assert len(pictures) == len(panel.review.views.buttons)
+
+
 def test_an_axis_without_its_sign_is_named_by_anatomy(user, tmp_path):
     unsigned = {"PhaseEncodingDirection": None, "PhaseEncodingAxis": "j"}
     panel = user.open("epi", *write_pair(tmp_path, None, unsigned, unsigned))

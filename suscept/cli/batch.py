@@ -28,6 +28,7 @@ def add_to(commands: Commands) -> None:
     command.add_argument("--settings", metavar="FILE", help="exported from a panel")
     command.add_argument("--epi-method", nargs="+", metavar="NAME", help="one or several; none skips EPI")
     command.add_argument("--qsm-method", nargs="+", metavar="NAME", help="one or several; none skips QSM")
+    command.add_argument("--use-t1", action="store_true", help="correct series that have no field from the T1")
     command.add_argument("--atlas", nargs="+", metavar="FILE", help="cit168, or T1 LABELS [NAMES]: adds ROI values")
     command.add_argument("--workers", type=int, metavar="N", help="local processes (default: as many as fit)")
     command.add_argument("--threads", type=int, metavar="N", help="for each worker")
@@ -44,6 +45,7 @@ def run_study(
     settings: str = "",
     epi_method: Sequence[str] = (),
     qsm_method: Sequence[str] = (),
+    use_t1: bool = False,
     atlas: Sequence[str] | None = None,
     workers: int | None = None,
     threads: int | None = None,
@@ -66,6 +68,7 @@ def run_study(
         settings=chosen,
         participants=tuple(participants),
         atlas=atlas_files,
+        use_t1=use_t1,
         workers=workers,
         threads=threads,
         scheduler=scheduler,

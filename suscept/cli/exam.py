@@ -28,6 +28,7 @@ def run_whole_exam(
     *,
     output: str = "",
     pe: str | None = None,
+    use_t1: bool = False,
     dry_run: bool = False,
     device: str = "auto",
     overwrite: bool = False,
@@ -38,7 +39,9 @@ def run_whole_exam(
 
     if not (output or dry_run):
         raise InputError("No output folder was given. Give one.", about="output")
-    request = ExamRequest(folder=folder, output=output or ".", pe=pe, device=device, overwrite=overwrite, report=report)
+    request = ExamRequest(
+        folder=folder, output=output or ".", pe=pe, use_t1=use_t1, device=device, overwrite=overwrite, report=report
+    )
     with progress_bar():
         plan = plan_exam(request)
     _print_plan(plan, command)
@@ -60,7 +63,8 @@ def _print_plan(plan: Plan, command: argparse.ArgumentParser) -> None:
     series_width = max(len(row.series) for row in plan.rows)
     kind_width = max(len(row.kind) for row in plan.rows)
     for row in plan.rows:
-        print(f"{row.series:<{series_width}}  {row.kind:<{kind_width}}  {with_flag(row.action, row.about, command)}")
+        action = with_flag(row.action, row.about or row.offer, command)
+        print(f"{row.series:<{series_width}}  {row.kind:<{kind_width}}  {action}")
     for notice in plan.notices:
         print(f"Note: {notice}", file=sys.stderr)
     print()

@@ -1,4 +1,4 @@
-"""The one kind of field that a series is corrected with, whether a reversed pair gave it or the scanner measured it."""
+"""The one kind of field that a series is corrected with, whether a pair or a T1 gave it, or the scanner measured it."""
 
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
@@ -9,7 +9,7 @@ from suscept.outcome import Step
 from suscept.volume import Volume
 
 if TYPE_CHECKING:
-    from suscept.epi.pair.correction import EpiResult
+    from suscept.epi.outcome import Correction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +43,9 @@ class FieldMap:
         return cls(values=values, head=head, acquisition=acquisition, sign_known=bool(encoding and encoding.sign))
 
     @classmethod
-    def of_pair(cls, result: "EpiResult") -> "FieldMap":
-        """The field of a pair that was just corrected."""
-        values = replace(result.field_hz or result.shift, name="the pair's field")
+    def of_result(cls, result: "Correction") -> "FieldMap":
+        """The field of a correction that was just made."""
+        values = replace(result.field_hz or result.shift, name="the field that was found")
         return cls.of_correction(values, result.shift, result.corrected)
 
     @property

@@ -49,7 +49,7 @@ def read_field(
 
 def _field_file_in(folder: Path) -> Path:
     if not (folder / "shift.nii.gz").is_file():
-        raise InputError(f"{folder} is a result without a field. Give that of a reversed pair.", about="field_map")
+        raise InputError(f"{folder} is a result without a field. Give that of an EPI correction.", about="field_map")
     return next(folder / name for name in _FIELD_FILES if (folder / name).is_file())
 
 

@@ -131,7 +131,7 @@ def _warm_up() -> str:
         torch.from_numpy(np.zeros(1, np.float32)).numpy()
         if tuple(int(part) for part in torch.__version__.split(".")[:2]) < _OLDEST_TORCH:
             return f"PyTorch {torch.__version__} is too old. Install 2.3 or later."
-        import suscept.epi.pair.correction
+        import suscept.epi.correction
         import suscept.epi.pair.variational
         import suscept.jobs.run
         import suscept.qsm.pipeline  # noqa: F401

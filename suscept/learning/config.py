@@ -12,7 +12,7 @@ from suscept.learning.settings import Table, from_table, require
 
 SHIPPED_CONFIGS = Path(__file__).with_name("configs")
 
-Family = Literal["epi", "qsm-slices", "qsm-3d", "dipole", "registration", "brain", "nuclei"]
+Family = Literal["epi", "qsm-slices", "qsm-3d", "dipole", "registration", "brain", "nuclei", "epi-single"]
 
 
 @dataclass(frozen=True)

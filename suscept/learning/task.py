@@ -32,6 +32,7 @@ _TASKS = {
     "registration": ("suscept.registration.training", "RegistrationTask"),
     "brain": ("suscept.anatomy.brain_training", "BrainTask"),
     "nuclei": ("suscept.anatomy.nuclei_training", "NucleiTask"),
+    "epi-single": ("suscept.epi.single.training", "MatchingTask"),
 }
 
 

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from suscept import progress
 from suscept.constants import HZ_PER_PPM_PER_TESLA
-from suscept.epi.pair.correction import correct_epi
+from suscept.epi.correction import correct_epi
 from suscept.epi.pair.line import cumulative_share
 from suscept.lessons.frames import Frame, Picture
 from suscept.lessons.stage import stage
@@ -126,7 +126,7 @@ def two_scans(smoothness: float, noise: float, motion: float) -> Frame:
     progress.report("Simulating the scans", 0)
     pair = simulate_pair(spacing=_COARSE_MM, noise=noise / 100, motion=Pose((0, 0, motion)) if motion else None)
     result = correct_epi(pair.first, pair.second, options={"smoothness": 10**smoothness})
-    scans = {"Forward": result.first, "Reversed": result.second, "Corrected": result.corrected}
+    scans = {"Forward": result.first, "Reversed": result.images()["second"], "Corrected": result.corrected}
 
     window = (0, float(np.percentile(pair.image.array, 99)))
     images = scans | {"Truth": pair.image.like(pair.image.array, Units="a.u.")}

@@ -14,11 +14,11 @@ from suscept.scene.i18n import tr as _
 
 
 class EpiPanel(Panel):
-    """Corrects a reversed pair, and applies a field to any series."""
+    """Corrects a reversed pair or a scan with its T1, and applies a field to any series."""
 
     module = "SusceptibilityCorrection"
     command = "epi"
-    accepted = _("Two scans with reversed phase encoding, or a whole exam as a folder or a zip.")
+    accepted = _("Two scans with reversed phase encoding, one scan with its T1, or a whole exam as a folder or a zip.")
 
     def build_forms(self) -> list[JobForm]:
         self.pair = PairForm(self.context)
@@ -32,9 +32,9 @@ class EpiPanel(Panel):
 
     def refresh_actions(self) -> None:
         run = self.review.run
-        is_pair = run is not None and run.command == "epi"
-        self.apply_button.setVisible(is_pair)
-        self.refine_button.setVisible(run is not None and is_pair and _advises_refining(run.record))
+        has_field = run is not None and run.command == "epi"
+        self.apply_button.setVisible(has_field)
+        self.refine_button.setVisible(run is not None and has_field and _advises_refining(run.record))
         widgets.set_available(self.refine_button, self.context.busy_reason)
 
     def _refine(self) -> None:

@@ -75,7 +75,7 @@ def voxels_per_unit(field: FieldMap, header: Volume, axis: int, seconds: float |
     assert pairs is not None
     if abs(header.directions[:, axis] @ field.values.directions[:, pairs.axis]) < _PARALLEL:
         raise InputError(
-            f"{header.name} is encoded along another axis than the pair, whose readout time is unknown. "
-            "Correct the pair again, and state its readout time."
+            f"{header.name} is encoded along another axis than the field's scan, whose readout time is unknown. "
+            "Find the field again, and state that time."
         )
     return (pairs.sign or 1) * float(field.values.spacing[pairs.axis] / header.spacing[axis])

@@ -153,11 +153,11 @@ def _readout_check(header: Volume, field: FieldMap, acquisition: Acquisition, fi
     """Only a time that nobody stated needs one."""
     readout = acquisition.readout_seconds
     if readout is None or hertz_per_unit(field) is None:
-        assumption = "The pair's readout time is unknown, and the series was taken to have the same"
+        assumption = "The readout time behind the field is unknown, and the series was taken to have the same"
     elif not readout.assumed:
         return None
     elif Acquisition.of(header).readout_seconds is None:
-        assumption = "The series states no readout time, and was taken to have the pair's"
+        assumption = "The series states no readout time, and was taken to have that behind the field"
     else:
         assumption = "The series' readout time is only its maker's estimate"
     return checks.readout_check(fit, header.name, assumption)

@@ -1,89 +1,29 @@
-"""The whole correction of a pair: read, estimate the field, correct the images, check."""
+"""The whole correction of a pair: estimate the field, correct the images, check."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
 
-import numpy as np
 import torch
 
 from suscept import progress
 from suscept.checks import Remarks
-from suscept.devices import on_device
+from suscept.epi.choices import MATCHING_MODEL
 from suscept.epi.pair import field_checks, measures, pair_checks
 from suscept.epi.pair.figures import at_limit, figures
-from suscept.epi.pair.merged import read_merged, require_one_description
 from suscept.epi.pair.prepared import SIGNAL_LEVEL, PreparedPair, with_signal
 from suscept.epi.pair.problem import Estimate, without_folds
-from suscept.epi.pair.reading import Pair, read_pair
+from suscept.epi.pair.reading import Pair
 from suscept.epi.pair.result import EpiResult, corrected_images, stored_result, unwarped
 from suscept.epi.pair.variational import surveyed
-from suscept.io.images import Source, load_single
-from suscept.limits import require_memory
-from suscept.methods import DEFAULTS, Method, find_method
-from suscept.ops.tensors import to_array, to_tensor
+from suscept.methods import Method, find_method, weights_of
+from suscept.ops.tensors import to_tensor
 from suscept.outcome import Figures, Plain, Step
 from suscept.volume import Volume
 
-# Measured at the peak, which is in the solver's last level.
-_BYTES_PER_VOXEL = 260
-
-
-def correct_epi(
-    first: Source,
-    second: Source | None = None,
-    *,
-    acqparams: str | Path | None = None,
-    method: str | Path = DEFAULTS["epi"],
-    pe: str | None = None,
-    readout_time: float | Sequence[float] | None = None,
-    t1: Source | None = None,
-    refine: bool = False,
-    jacobian: bool = True,
-    options: Mapping[str, object] | None = None,
-    voxel_size: Sequence[float] | None = None,
-    device: str = "auto",
-) -> EpiResult:
-    """Undo the distortion of two echo-planar scans with opposite phase encoding.
-
-    Args:
-        first, second: Files, DICOM folders or volumes, 3D or 4D.
-        acqparams: TOPUP's table. `first` then holds all the volumes, and there is no `second`.
-        method: A name from `suscept methods`, or a model file.
-        pe: The first scan's direction, such as "j-", when the sidecars do not give it.
-        readout_time: Seconds, one for both scans or one for each. 0 marks a scan without distortion.
-        t1: An undistorted anatomical image. It guides `variational`, and is aligned for review with any method.
-        refine: Start `variational` from the chosen method's field.
-        jacobian: Scale the singly corrected images so that signal is conserved.
-        options: The method's parameters.
-        voxel_size: Millimetres, for MATLAB files.
-        device: auto, cpu, cuda or mps.
-
-    Example:
-        >>> from suscept.simulate.epi import simulate_pair
-        >>> scans = simulate_pair(spacing=5.0)
-        >>> result = correct_epi(scans.first, scans.second)
-        >>> result.grade.value, result.field_hz.metadata["Units"]
-        ('good', 'Hz')
-    """
-    chosen = find_method("epi", method)
-    settings = chosen.settings(options)
-    times = () if readout_time is None else np.atleast_1d(readout_time).tolist()
-    require_one_description(has_second=second is not None, has_table=bool(acqparams), has_facts=bool(pe or times))
-    with progress.span("Reading the scans", 0, 0.1):
-        if second is None:
-            pair = read_merged(first, Path(str(acqparams)), voxel_size)
-        else:
-            pair = read_pair(first, second, pe, times, voxel_size)
-        anatomy = None if t1 is None else load_single(t1, voxel_size).finite().varying()
-    require_memory(_BYTES_PER_VOXEL * float(np.prod(pair.first.shape)), f"Correcting {pair.first.name}")
-    plan = _Plan(chosen, settings, refine, jacobian)
-    return on_device(device, lambda place: _correct(pair, anatomy, plan, place))
-
 
 @dataclass(frozen=True)
-class _Plan:
+class PairPlan:
     """What the user chose."""
 
     method: Method
@@ -119,7 +59,8 @@ class _Work:
     remarks: Remarks
 
 
-def _correct(pair: Pair, t1: Volume | None, plan: _Plan, device: torch.device) -> EpiResult:
+def correct_pair(pair: Pair, t1: Volume | None, plan: PairPlan, device: torch.device) -> EpiResult:
+    """Estimate the field, correct the images, and check both."""
     started = time.perf_counter()
     prepared = PreparedPair.of(pair, device)
     work = _estimated(prepared, plan)
@@ -134,7 +75,7 @@ def _correct(pair: Pair, t1: Volume | None, plan: _Plan, device: torch.device) -
     return replace(result, seconds=time.perf_counter() - started)
 
 
-def _estimated(prepared: PreparedPair, plan: _Plan) -> _Work:
+def _estimated(prepared: PreparedPair, plan: PairPlan) -> _Work:
     pair = prepared.pair
     problem = prepared.problem
     inputs: dict[str, Plain] = {
@@ -155,7 +96,7 @@ def _estimated(prepared: PreparedPair, plan: _Plan) -> _Work:
     return _Work(estimate, tuple(steps), pair.remarks)
 
 
-def _with_further(prepared: PreparedPair, work: _Work, plan: _Plan) -> _Work:
+def _with_further(prepared: PreparedPair, work: _Work, plan: PairPlan) -> _Work:
     """The work with the fields of the further pairs averaged in."""
     # Alignment loads SimpleITK, which most runs do not need.
     from suscept.epi.pair.further import averaged
@@ -164,29 +105,33 @@ def _with_further(prepared: PreparedPair, work: _Work, plan: _Plan) -> _Work:
     results = []
     for index, pair in enumerate(pairs):
         with progress.span("", index / len(pairs), (index + 1) / len(pairs)):
-            results.append(_correct(pair, None, plan, prepared.problem.first.device))
+            results.append(correct_pair(pair, None, plan, prepared.problem.first.device))
     shift, step, remarks = averaged(prepared, work.estimate, results)
     return _Work(replace(work.estimate, shift=shift), (*work.steps, step), work.remarks + remarks)
 
 
-def _guided(prepared: PreparedPair, work: _Work, t1: Volume, plan: _Plan) -> tuple[_Work, Volume]:
+def _guided(prepared: PreparedPair, work: _Work, t1: Volume, plan: PairPlan) -> tuple[_Work, Volume]:
     """The work after a T1 has guided it, and that T1 aligned on the prepared grid."""
     # Alignment loads SimpleITK, which most runs do not need.
-    from suscept.epi.pair.guidance import aligned_t1, guide_from
+    from suscept.epi.pair.guidance import guidance
+    from suscept.epi.single.placing import placed_t1
 
     remarks = work.remarks + t1.remarks
-    corrected = corrected_images(prepared, work.estimate, jacobian=True)[0].restored
-    aligned = aligned_t1(t1, prepared.grid.like(to_array(corrected)))
+    found = guidance(prepared, work.estimate, unwarped(prepared.problem, work.estimate), t1)
+    aligned = placed_t1(t1, found.to_t1, prepared.grid)
+    if found.guide is None:
+        notice = f"{t1.name} could not be matched to the scans as a T1 of the same brain, so it is only shown."
+        return replace(work, remarks=Remarks.of(remarks, notice)), aligned
     if not plan.ends_with_solver:
         notice = f"{plan.method.name} takes no guidance, so the T1 is only shown. Refine the result to use it."
         return replace(work, remarks=Remarks.of(remarks, notice)), aligned
-    guide = guide_from(aligned.cropped(prepared.box), corrected[prepared.box])
-    estimate = plan.solver(replace(prepared.problem, start=work.estimate, guide=guide), options=plan.solver_settings)
-    steps = (*work.steps, Step("Anatomical guidance", "rigidly aligned T1"))
+    guided = replace(prepared.problem, start=work.estimate, guide=found.guide)
+    estimate = plan.solver(guided, options=plan.solver_settings)
+    steps = (*work.steps, Step("Anatomical guidance", "rigidly aligned T1", weights=weights_of(MATCHING_MODEL)))
     return _Work(estimate, steps, remarks), aligned
 
 
-def _finished(prepared: PreparedPair, work: _Work, t1: Volume | None, plan: _Plan) -> EpiResult:
+def _finished(prepared: PreparedPair, work: _Work, t1: Volume | None, plan: PairPlan) -> EpiResult:
     box = prepared.box
     images, inside = corrected_images(prepared, work.estimate, plan.jacobian)
     mask = with_signal(images.restored[box], 1.5 * SIGNAL_LEVEL)
@@ -213,7 +158,7 @@ def _finished(prepared: PreparedPair, work: _Work, t1: Volume | None, plan: _Pla
 
 
 def _judged(
-    prepared: PreparedPair, estimate: Estimate, images: measures.Unwarped, quality: Figures, plan: _Plan
+    prepared: PreparedPair, estimate: Estimate, images: measures.Unwarped, quality: Figures, plan: PairPlan
 ) -> Remarks:
     """The checks of the pair, then those of the field."""
     problem = prepared.problem

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from suscept.acquisition import value_of
+from suscept.acquisition import Acquisition, value_of
 from suscept.checks import Check, Grade, Remarks
 from suscept.constants import HZ_PER_PPM_PER_TESLA
 from suscept.epi.pair.headers import GRADIENT_ECHO, echo_kind
@@ -50,7 +50,7 @@ def judged(pair: Pair, shape: FieldShape, quality: Figures, classical: FieldShap
     return Remarks.of(
         _likeness(quality, float(np.cbrt(pair.first.spacing.prod()))),
         _improvement(quality),
-        _field_size(pair, shape),
+        field_size(shape.spread, pair.readout_times and pair.readout_times[0], pair.acquisitions[0]),
         _harmonic(shape),
         _steepness(pair, shape),
         _dephasing(pair, shape),
@@ -100,11 +100,12 @@ def _improvement(quality: Figures) -> Check:
     )
 
 
-def _field_size(pair: Pair, shape: FieldShape) -> Check | None:
-    tesla = value_of(pair.acquisitions[0].tesla)
-    if not pair.readout_times or (tesla and tesla < _USUAL_TESLA[0]):
+def field_size(spread_voxels: float, readout_seconds: float | None, acquisition: Acquisition) -> Check | None:
+    """From the SD of the shift in the brain."""
+    tesla = value_of(acquisition.tesla)
+    if not readout_seconds or (tesla and tesla < _USUAL_TESLA[0]):
         return None
-    hertz = shape.spread / pair.readout_times[0]
+    hertz = spread_voxels / readout_seconds
     most_ppm, least_ppm = [hertz / (HZ_PER_PPM_PER_TESLA * (tesla or usual)) for usual in _USUAL_TESLA]
     grade = Grade.above(least_ppm, fair=_STRONG_PPM, unreliable=_IMPOSSIBLE_PPM)
     judgement = "as a head's does" if grade is Grade.GOOD else "far more than a head's does"

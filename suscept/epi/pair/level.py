@@ -35,8 +35,6 @@ _SHARP_MM = 3.0
 _STEEP_SLOPE = 0.25
 _LEAST_STIFFNESS = (0.5, 0.15)
 _LEAST_STIFFNESS_AT_MM = (2.0, 2.8)
-# A T1 predicts the EPI far less exactly than the other scan does.
-_GUIDE_WEIGHT = 0.05
 # Bright fluid pulsates and piles up, so its differences count for less.
 _BRIGHT_DISCOUNT = 7.0
 # A line whose totals differ by this share counts half: no shift can make it agree. Clean lines differ by 0.03.
@@ -77,6 +75,11 @@ class PairLevel:
         self._second = resize(problem.second, shape)
         self._placed: tuple[Motion, Cumulative, Tensor] | None = None
         self._penalty: Smoothness | None = None
+        if problem.guide is not None:
+            coarsening = own[0] / shape[0]
+            self._guide_faces = to_faces(resize(problem.guide.shift, shape)) / coarsening
+            # Averaging has taken noise out of the images, but the guide's errors are smooth and stay.
+            self._guide_certainty = to_faces(resize(problem.guide.certainty, shape)) * coarsening**2
 
     def entered(self, state: SolverState) -> SolverState:
         """The state with its faces on this level's grid. Linear interpolation would bend the field at every knot."""
@@ -145,9 +148,9 @@ class PairLevel:
         system.add(residual, comparison.density, weight)
         system.add_barrier(torch.nn.functional.softshrink(state.faces.diff(dim=0), _BARRIER_FROM * problem.slope_limit))
         if problem.guide is not None:
-            expected, trust = problem.guide
-            system.add(first - expected, first_density, _GUIDE_WEIGHT * trust * weight)
-            system.add(second - expected, second_density, _GUIDE_WEIGHT * trust * weight)
+            # The noisier the pair, the more the guide counts.
+            noise = (residual.square() * weight * even).sum() / even.sum()
+            system.add_pull(state.faces - self._guide_faces, noise * self._guide_certainty)
         return comparison, system
 
     def _penalty_for(self, image: Tensor, faces: Tensor) -> Smoothness:

@@ -33,16 +33,6 @@ class _Group:
         return "volume " + ", ".join(str(index + 1) for index in self.volumes)
 
 
-def require_one_description(*, has_second: bool, has_table: bool, has_facts: bool) -> None:
-    """Refuse all but two scans, or one file with its table. `has_facts`: a direction or a readout time was stated."""
-    if not has_second and not has_table:
-        raise InputError("Give a second scan with the opposite direction, or TOPUP's table.", about="acqparams")
-    if has_second and has_table:
-        raise InputError("Give two scans, or one file of all the volumes with its table; not both.", about="acqparams")
-    if has_table and has_facts:
-        raise InputError("The table states the directions and readout times. Do not give them too.", about="acqparams")
-
-
 def read_merged(source: Source, table: str | Path, voxel_size: Sequence[float] | None = None) -> Pair:
     """The pair that holds the first distorted volume. Volumes with other rows make its `further` pairs."""
     series = open_series(source, voxel_size)

@@ -15,6 +15,14 @@ STEEPEST = 0.98
 
 
 @dataclass(frozen=True)
+class Guide:
+    """A shift in voxels, and one over its variance in those units: zero where it says nothing."""
+
+    shift: Tensor
+    certainty: Tensor
+
+
+@dataclass(frozen=True)
 class PairProblem:
     """A reversed pair with equal mean signal and a 98th percentile of 1.
 
@@ -23,7 +31,7 @@ class PairProblem:
         ratio: The second readout time over the first.
         pivot: The voxel about which the head is taken to turn.
         start: A shift to refine.
-        guide: What the corrected image should look like, and how far to trust that, stacked.
+        guide: Another opinion on the shift.
     """
 
     first: Tensor
@@ -32,7 +40,7 @@ class PairProblem:
     ratio: float
     pivot: np.ndarray
     start: "Estimate | None" = None
-    guide: Tensor | None = None
+    guide: Guide | None = None
 
     @property
     def slope_limit(self) -> float:

@@ -177,13 +177,13 @@ def signal_mask(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return smooth > 0.12 * np.percentile(smooth[::2, ::2], 99)
 
 
-def acqparams(first: Volume, second: Volume) -> str:
-    """FSL's file for two scans that carry the facts of their pair."""
+def acqparams(first: Volume, second: Volume | None = None) -> str:
+    """FSL's file for a scan and its reversed partner, if any. They carry the facts that were used."""
     encoding = Encoding.of(first)
     assert encoding is not None
     sign = encoding.sign or 1
-    times = [scan.metadata["TotalReadoutTime"] for scan in (first, second)]
-    return fsl.acqparams(first, encoding.axis, (sign, -sign), times)
+    times = [scan.metadata["TotalReadoutTime"] for scan in (first, second) if scan is not None]
+    return fsl.acqparams(first, encoding.axis, (sign, -sign)[: len(times)], times)
 
 
 def _refuse_the_same_image(one: Volume, other: Volume, matched: Volume, pe: str | None) -> None:

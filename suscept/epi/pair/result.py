@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from suscept.epi.outcome import Correction, tuning_of
 from suscept.epi.pair.cosines import Cosines
 from suscept.epi.pair.measures import Unwarped
 from suscept.epi.pair.prepared import PreparedPair
@@ -12,37 +13,21 @@ from suscept.epi.pair.problem import Estimate, PairProblem
 from suscept.epi.unwarp import jacobian_of, moved_sideways, restore, unwarp
 from suscept.ops.sampling import cubic_affine
 from suscept.ops.tensors import to_array, to_tensor
-from suscept.outcome import Outcome
 from suscept.volume import Volume
 
 
 @dataclass(frozen=True, kw_only=True)
-class EpiResult(Outcome):
-    """All on the first scan's grid, in its head position and on its intensity scale.
+class EpiResult(Correction):
+    """A pair's. `corrected` is restored from both scans by least squares.
 
-    Attributes:
-        corrected: Restored from both scans by least squares.
-        shift: The first scan's displacement, in voxels along increasing index of the phase-encoding axis.
-        field_hz: None when the readout time is unknown.
-        displacement: (i, j, k, 3) RAS millimetres, from a corrected position to where the first scan holds its signal.
-        jacobian: 1 + d shift / d axis: below 1 where the first scan was squeezed.
-        unreliable: Where the field reaches its limit of steepness.
-        first, second: The pair as it was used, with the gain matched.
+    `unreliable` is where the field reaches its limit of steepness. `second` has its gain matched to `first`.
     """
 
-    corrected: Volume
     corrected_first: Volume
     corrected_second: Volume
-    shift: Volume
-    field_hz: Volume | None
-    displacement: Volume
     difference_before: Volume
     difference_after: Volume
-    jacobian: Volume
-    unreliable: Volume
-    first: Volume
     second: Volume
-    t1: Volume | None
 
 
 @dataclass(frozen=True)
@@ -126,10 +111,6 @@ def stored_result(
         components = torch.cat([components, estimate.sideways])
     to_world = to_tensor(prepared.grid.affine[:3, : len(components)], components.device)
     shift = -estimate.shift if pair.order.flipped[0] else estimate.shift
-    # A series that is corrected later is compared with these.
-    tuning = {
-        key: pair.first.metadata[key] for key in ("ShimSetting", "ImagingFrequency") if key in pair.first.metadata
-    }
     field_hz = None
     if pair.readout_times:
         sign = pair.encoding.sign or 1
@@ -142,7 +123,7 @@ def stored_result(
         corrected=stored(images.restored * prepared.scale),
         corrected_first=stored(corrected_first),
         corrected_second=stored(corrected_second),
-        shift=stored(shift, "voxels", **pair.metadata(0), **tuning),
+        shift=stored(shift, "voxels", **pair.metadata(0), **tuning_of(pair.first)),
         field_hz=field_hz,
         displacement=stored(components.movedim(0, -1) @ to_world.T, "mm"),
         difference_before=stored(first - second),

@@ -55,6 +55,11 @@ class NormalEquations:
         self._beside.addcmul_(density[1:] * density[:-1], weight, value=-1)
         self.gradient.addcmul_(density, difference_adjoint(weight * residual))
 
+    def add_pull(self, departure: Tensor, weight: Tensor) -> None:
+        """The weighted squared departure of the faces from where they are expected."""
+        self._diagonal += weight
+        self.gradient.addcmul_(departure, weight)
+
     def add_barrier(self, excess: Tensor) -> None:
         """The squared excess of the slope along PE over its limit."""
         active = excess.sign().abs_()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from suscept import progress
+from suscept.epi.choices import MATCHING_MODEL
 from suscept.errors import InputError
 from suscept.io.tables import Row
 from suscept.jobs.catalogue import request_from
@@ -23,17 +24,22 @@ from suscept.record import Table
 _MOST_WORKERS = 4096
 # What a series corrected with a measured field map has in place of a method.
 _MEASURED = "measured"
+_FROM_T1 = "fromT1"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    """`atlas` is None for no atlas, and empty for CIT168. `threads` is for each worker."""
+    """`atlas` is None for no atlas, and empty for CIT168. `threads` is for each worker.
+
+    `use_t1` corrects the series that no field serves from the subject's T1.
+    """
 
     study: Path
     output: Path
     settings: Settings = field(default_factory=Settings)
     participants: tuple[str, ...] = ()
     atlas: tuple[str, ...] | None = None
+    use_t1: bool = False
     workers: int | None = None
     threads: int | None = None
     scheduler: str | None = None
@@ -61,7 +67,7 @@ class Batch:
 def plan(batch: Batch) -> Iterator[CohortTask]:
     """Every run, found as it is needed. One with no request cannot be done, and its work says why."""
     for subject, images in subjects(batch.study, batch.participants):
-        for work in find_work(images):
+        for work in find_work(images, use_t1=batch.use_t1):
             task = CohortTask(work=work, subject=subject, study=batch.study, output=batch.output, atlas=batch.atlas)
             tables = batch.settings.qsm if work.command == "qsm" else batch.settings.epi
             if not tables:
@@ -70,6 +76,9 @@ def plan(batch: Batch) -> Iterator[CohortTask]:
                 yield task
             elif work.command == "apply":
                 task = replace(task, method=_MEASURED, label=_MEASURED)
+                yield _with_request(task, batch, {"jacobian": tables[0].get("jacobian", True)})
+            elif "t1" in work.inputs:
+                task = replace(task, method=MATCHING_MODEL, label=_FROM_T1)
                 yield _with_request(task, batch, {"jacobian": tables[0].get("jacobian", True)})
             else:
                 yield from (_with_method(task, batch, choices) for choices in tables)

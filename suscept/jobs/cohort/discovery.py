@@ -8,7 +8,7 @@ from pathlib import Path
 from suscept.errors import InputError
 from suscept.io.sidecar import stem
 from suscept.jobs.cohort.bids import BidsImage, grouped
-from suscept.jobs.cohort.fields import EPI_SUFFIXES, FieldGroup, field_groups, is_series
+from suscept.jobs.cohort.fields import EPI_SUFFIXES, FieldGroup, field_groups, is_series, t1_groups
 from suscept.jobs.cohort.names import derivative_base, without_entities
 from suscept.record import Table
 
@@ -47,10 +47,10 @@ class Work:
         return [self.inputs["series"]] if self.command == "apply" else self.inputs.get("apply", [])
 
 
-def find_work(images: list[BidsImage]) -> Iterator[Work]:
-    """No two of them share a name, or the name of a derivative."""
+def find_work(images: list[BidsImage], *, use_t1: bool = False) -> Iterator[Work]:
+    """No two of them share a name, or the name of a derivative. `use_t1` corrects series that have no field."""
     earlier: list[Work] = []
-    for work in (*_epi_work(images), *_qsm_work(images)):
+    for work in (*_epi_work(images, use_t1), *_qsm_work(images)):
         numbered = (f"{work.name}_{number}" for number in count(2))
         work = replace(work, name=_first_unused(work.name, numbered, {other.name for other in earlier}))
         rivals = [other for other in earlier if other.command == work.command and other.inputs]
@@ -79,7 +79,7 @@ def _unused_variant(work: Work, rivals: list[Work]) -> str:
     return _first_unused("", (str(number) for number in count(2)), taken)
 
 
-def _epi_work(images: list[BidsImage]) -> Iterator[Work]:
+def _epi_work(images: list[BidsImage], use_t1: bool) -> Iterator[Work]:
     readable = []
     for image in images:
         if image.suffix in EPI_SUFFIXES:
@@ -97,6 +97,9 @@ def _epi_work(images: list[BidsImage]) -> Iterator[Work]:
             cause = f"IntendedFor names {', '.join(missing)}, which this subject does not have. Mend the sidecar."
             yield replace(_not_run("epi", group.sources, cause), name=missing[0])
     accounted = {image for group in groups for image in (*group.sources, *group.served)}
+    for group in t1_groups([image for image in readable if image not in accounted], images) if use_t1 else ():
+        yield _single_work(group)
+        accounted.update(group.served)
     for image in readable:
         if image not in accounted:
             yield _left_over(image)
@@ -127,6 +130,24 @@ def _pair_work(group: FieldGroup) -> Work:
         "second": str(second.path),
         "apply": [str(image.path) for image in group.served],
         "sidecars": _facts_of([first, second, *group.served]),
+    }
+    return Work("epi", name, _paths(images), inputs, contexts=_contexts(group.served))
+
+
+def _single_work(group: FieldGroup) -> Work:
+    """The group's sources are the scan that is matched, and its T1."""
+    scan, t1 = group.sources
+    images = list(dict.fromkeys([scan, *group.served, t1]))
+    name = without_entities(scan.name, "part", "echo")
+    try:
+        sidecars = _facts_of(images)
+    except InputError as error:
+        return replace(_not_run("epi", images, str(error)), name=name)
+    inputs = {
+        "first": str(scan.path),
+        "t1": str(t1.path),
+        "apply": [str(image.path) for image in group.served],
+        "sidecars": sidecars,
     }
     return Work("epi", name, _paths(images), inputs, contexts=_contexts(group.served))
 

@@ -18,7 +18,7 @@ _SAME_ACQUISITION = ("echo", "part")
 
 @dataclass(frozen=True)
 class FieldGroup:
-    """`sources` measure one field: the scans of a reversed pair, or a measured map's files."""
+    """`sources` measure one field: the scans of a reversed pair, a measured map's files, or a scan and a T1."""
 
     sources: list[BidsImage]
     served: list[BidsImage]
@@ -79,6 +79,23 @@ def field_groups(images: list[BidsImage]) -> list[FieldGroup]:
         if len({image.entities["direction"] for image in sources}) > 1:
             groups.append(FieldGroup(sources, sources))
     return groups
+
+
+def t1_groups(unserved: list[BidsImage], images: list[BidsImage]) -> Iterator[FieldGroup]:
+    """For each acquisition without a field, its cleanest scan and a T1 of the subject, from its visit if any."""
+    t1s = [image for image in images if image.suffix == "T1w" and image.is_magnitude]
+    # A series that names a field which is missing has a fault to mend, which a rough correction would hide.
+    series = [image for image in unserved if is_series(image) and not image.listed("B0FieldSource")]
+    acquisitions: dict[object, list[BidsImage]] = defaultdict(list)
+    for image in series:
+        acquisitions[image.path.parent, image.identity("suffix", *_SAME_ACQUISITION)].append(image)
+    for served in acquisitions.values():
+        scans = [image for image in served if image.is_magnitude]
+        if scans and t1s:
+            scan = min(scans, key=lambda image: (image.echo, image.suffix not in ("sbref", "m0scan")))
+            visit = scan.entities.get("session")
+            t1 = min(t1s, key=lambda image: (image.entities.get("session") != visit, "ceagent" in image.entities))
+            yield FieldGroup([scan, t1], served)
 
 
 def _identified(images: list[BidsImage], series: list[BidsImage]) -> Iterator[FieldGroup]:

@@ -11,7 +11,7 @@ from suscept.io.tables import Row, columns_of
 CohortFigures = dict[tuple[str, str], dict[str, dict[str, float]]]
 
 _MAIN_FIGURES = {
-    "epi": ("lncc_after", "difference_removed_percent", "largest_shift_mm", "rotation_degrees"),
+    "epi": ("lncc_after", "difference_removed_percent", "largest_shift_mm", "rotation_degrees", "t1_agreement"),
     "apply": ("largest_shift_voxels",),
     "qsm": ("residual_percent", "chi_sd_ppm", "mask_ml"),
 }

@@ -1,4 +1,4 @@
-"""What can correct a series of an exam: a reversed pair, or a measured field map."""
+"""What can correct a series of an exam: a reversed pair, a measured field map, or at worst a T1."""
 
 import re
 from collections.abc import Sequence
@@ -66,6 +66,17 @@ def field_for(scan: EpiScan, fields: Sequence[ExamField]) -> ExamField | None:
     own = [field for field in fields if field.pair and scan in field.pair]
     suitable = own or [field for field in fields if pairing.covers(field.header, scan.header)]
     return min(suitable, key=lambda field: field.distance(scan), default=None)
+
+
+def t1_for(scan: EpiScan, entries: Sequence[Entry]) -> Entry | None:
+    """Of the T1s that cover it, the one with the thinnest slices; of equals, the nearest in the exam."""
+    suitable = []
+    for place, entry in enumerate(entries):
+        images = entry.readable() if entry.kind is Kind.T1 and not entry.unusable else []
+        if images and images[0].frames == 1 and pairing.covers(images[0].header, scan.header):
+            thickest_mm = round(float(images[0].header.spacing.max()), 1)
+            suitable.append((thickest_mm, abs(place - entries.index(scan.entry)), place))
+    return entries[min(suitable)[-1]] if suitable else None
 
 
 def encoding_of(scan: EpiScan, field: ExamField | None) -> Encoding | None:

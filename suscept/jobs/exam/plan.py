@@ -18,7 +18,7 @@ from suscept.io.scans import entries_with, has_phase, images_with, scans_of
 from suscept.io.series import Series
 from suscept.jobs.catalogue import request_from
 from suscept.jobs.exam import pairing
-from suscept.jobs.exam.fields import ExamField, encoding_of, field_for, measured_field
+from suscept.jobs.exam.fields import ExamField, encoding_of, field_for, measured_field, t1_for
 from suscept.jobs.exam.pairing import EpiScan
 from suscept.jobs.privacy import FolderEraser
 from suscept.jobs.request import Option, Request, absolute
@@ -33,6 +33,7 @@ class ExamRequest(Request):
 
     folder: Annotated[str, Option("a folder, a zip file or a DICOMDIR", "FOLDER", positional=True, is_input=True)]
     pe: Annotated[str | None, Option(_PE_HELP)] = None
+    use_t1: Annotated[bool, Option("correct series that have no pair or field map from the T1")] = False
 
     def validate(self) -> None:
         if self.pe:
@@ -56,12 +57,16 @@ class PlannedRun:
 
 @dataclass(frozen=True)
 class SeriesRow:
-    """One series, what it is, and what becomes of it. `about` names what the user could state to have it processed."""
+    """One series, what it is, and what becomes of it.
+
+    `about` names what the user must state to have it processed, and `offer` a choice that would process it too.
+    """
 
     series: str
     kind: str
     action: str
     about: str = ""
+    offer: str = ""
 
 
 @dataclass(frozen=True)
@@ -80,6 +85,11 @@ class Plan:
     def problem_about(self) -> str:
         """What the user could state to have more series processed, such as "pe"; else empty."""
         return next((row.about for row in self.rows if row.about), "")
+
+    @property
+    def offers_t1(self) -> bool:
+        """Whether more series would be corrected if the T1 were to be used."""
+        return any(row.offer == "use_t1" for row in self.rows)
 
     def table(self) -> Table:
         """For JSON."""
@@ -134,6 +144,7 @@ class _Planner:
     served: dict[Entry, list[str]] = field(default_factory=dict)
     roles: dict[Entry, str] = field(default_factory=dict)
     wanted: dict[Entry, str] = field(default_factory=dict)
+    offered: dict[Entry, str] = field(default_factory=dict)
     overruled: bool = False
 
     def row(self, entry: Entry) -> SeriesRow:
@@ -147,7 +158,8 @@ class _Planner:
             actions.append(f"gives the field for {', '.join(dict.fromkeys(self.served[entry]))}")
         action = "; ".join(dict.fromkeys(actions or [idle]))
         action = FolderEraser([self.exam.name]).text(action)
-        return SeriesRow(entry.title, self.roles.get(entry, str(entry.kind)), action, self.wanted.get(entry, ""))
+        role = self.roles.get(entry, str(entry.kind))
+        return SeriesRow(entry.title, role, action, self.wanted.get(entry, ""), self.offered.get(entry, ""))
 
     def plan_study(self, entries: Sequence[Entry]) -> None:
         if _holds_several_exams(entries):
@@ -160,7 +172,11 @@ class _Planner:
         fields = [self._plan_pair(*pair) for pair in pairing.reversed_pairs(magnitudes)]
         fields += self._measured_fields(entries, scans)
         for scan in scans:
-            self._plan_correction(scan, fields, magnitudes)
+            lacks_field = field_for(scan, fields) is None and scan in magnitudes
+            if lacks_field and not self._awaits_direction(scan, magnitudes) and (t1 := t1_for(scan, entries)):
+                self._plan_from_t1(scan, t1)
+            else:
+                self._plan_correction(scan, fields, magnitudes)
         # A field map is a poor scan for QSM, but better than none.
         for kind in (Kind.GRADIENT_ECHO, Kind.FIELD_MAP):
             mapped = [self._plan_map(scan[0]) for scan in scans_of(self.exam, kind) if scan[0] in entries]
@@ -229,8 +245,7 @@ class _Planner:
             return
         self.roles.setdefault(scan.entry, "series to correct")
         encoding = encoding_of(scan, chosen)
-        has_partner = any(other is not scan and pairing.could_pair(scan, other) for other in others)
-        if (scan.axis is None and has_partner) or (chosen and not own and encoding is None):
+        if self._awaits_direction(scan, others) or (chosen and not own and encoding is None):
             self._say(scan.entry, "not corrected: it does not record its phase-encoding direction.")
             self.wanted[scan.entry] = "pe"
         elif chosen is None:
@@ -247,6 +262,33 @@ class _Planner:
             self._say(scan.entry, "corrected" if own else f"corrected with {chosen.words}")
             for entry in () if own else chosen.entries:
                 self.served.setdefault(entry, []).append(scan.entry.label)
+
+    @staticmethod
+    def _awaits_direction(scan: EpiScan, others: Sequence[EpiScan]) -> bool:
+        """Whether it might be one of a pair, if its direction were stated."""
+        return scan.axis is None and any(other is not scan and pairing.could_pair(scan, other) for other in others)
+
+    def _plan_from_t1(self, scan: EpiScan, t1: Entry) -> None:
+        self.roles.setdefault(scan.entry, "series to correct")
+        if not self.request.use_t1:
+            lack = "not corrected: no reversed scan or field map of this study covers it"
+            self._say(scan.entry, f"{lack}. The T1 {t1.label} can correct it roughly.")
+            self.offered[scan.entry] = "use_t1"
+            return
+        if not (scan.is_signed or scan.stated):
+            self._say(scan.entry, "not corrected: it does not record its phase-encoding direction.")
+            self.wanted[scan.entry] = "pe"
+            return
+        label = _label(scan)
+        words = f"the T1 {t1.label}"
+        pe = None if scan.is_signed else self.request.pe
+        title = f"Field and corrected image of series {label}, from {words}"
+        run = self._add("epi", label, title, first=scan.header.name, t1=t1.readable()[0].header.name, pe=pe)
+        if scan.series.frames > 1:
+            title = f"Series {label}, corrected with {words}"
+            self._add("apply", label, title, run.name, series=scan.header.name, field_map=run.request.output, pe=pe)
+        self._say(scan.entry, f"corrected with {words}")
+        self.served.setdefault(t1, []).append(scan.entry.label)
 
     def _plan_map(self, lead: Entry) -> bool:
         images = [series for series in self._images(lead) if not holds_field(series.header.metadata)]

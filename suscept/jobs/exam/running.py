@@ -50,6 +50,9 @@ def run_exam(request: ExamRequest, plan: Plan | None = None) -> list[FinishedRun
     if not plan.runs:
         if plan.problem_about == "pe":
             raise InputError(f"The scans of {request.folder} do not record their direction. Give it.", about="pe")
+        if plan.offers_t1:
+            problem = f"{request.folder} holds no reversed pair or field map. Its T1 can correct its scans roughly."
+            raise InputError(problem, about="use_t1")
         raise InputError(f"{request.folder} holds no reversed pair, field map or gradient echo with phase.")
     _refuse_to_replace(request, plan)
     finished: list[FinishedRun] = []

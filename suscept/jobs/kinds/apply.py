@@ -38,13 +38,13 @@ if TYPE_CHECKING:
 
     from suscept.epi.apply.plan import Application
     from suscept.epi.field import FieldMap
-    from suscept.epi.pair.correction import EpiResult
+    from suscept.epi.outcome import Correction
 
 _IMAGES = "Images"
 _FIELD = "Field"
 
 JacobianSwitch = Annotated[bool, Option("do not scale intensities", portable=True)]
-# What `with_series_corrected` adds to a pair's result.
+# What `with_series_corrected` adds to a correction.
 APPLIED = Output("applied_*", "a.u.", Look("Corrected series"), many_volumes=True)
 APPLIED_OUTPUTS = (
     APPLIED,
@@ -141,13 +141,13 @@ def apply_field(request: ApplyRequest, draft: Draft) -> Outcome:
 
 
 def with_series_corrected(
-    result: "EpiResult", series: Mapping[str, Series], draft: Draft, *, device: str, jacobian: bool
-) -> "EpiResult":
-    """Write each series, given by its path, as `applied_NAME`, and add its steps and checks to the pair's result."""
+    result: "Correction", series: Mapping[str, Series], draft: Draft, *, device: str, jacobian: bool
+) -> "Correction":
+    """Write each series, given by its path, as `applied_NAME`, and add its steps and checks to the result."""
     from suscept.devices import on_device
     from suscept.epi.field import FieldMap
 
-    field = FieldMap.of_pair(result)
+    field = FieldMap.of_result(result)
 
     def work(signal: Signal, name: str, place: "torch.device") -> AppliedResult:
         return _Writer(draft, f"applied_{name}", f"phase_of_{name}", place, jacobian).correct(signal, field)
@@ -281,7 +281,7 @@ def inspect(request: ApplyRequest, found: Inspection) -> None:
 
 JOB = Job(
     title="EPI series correction",
-    summary="Correct a series with the field of a pair, or with a measured field map.",
+    summary="Correct a series with the field of a correction, or with a measured field map.",
     request=ApplyRequest,
     function=apply_field,
     outputs=(

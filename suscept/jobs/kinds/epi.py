@@ -1,4 +1,4 @@
-"""`epi`: correcting a pair of scans with reversed phase encoding."""
+"""`epi`: correcting a pair of scans with reversed phase encoding, or one scan from its T1."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,10 +8,13 @@ import numpy as np
 
 from suscept import progress
 from suscept.acquisition import Encoding
+from suscept.checks import Remarks
+from suscept.epi.choices import matching_model, require_one_description
 from suscept.epi.pair.directions import suggest_axis
-from suscept.epi.pair.merged import read_merged, require_one_description
+from suscept.epi.pair.merged import read_merged
 from suscept.epi.pair.reading import Pair, acqparams, checked_pair_times, read_pair, readout_time
 from suscept.epi.pair.volumes import reference_volume
+from suscept.epi.single.reading import checked_single_time, read_single
 from suscept.errors import InputError
 from suscept.io.images import open_series
 from suscept.io.series import Series
@@ -19,7 +22,7 @@ from suscept.io.tables import counted, shown
 from suscept.jobs.draft import Draft
 from suscept.jobs.inspection import Inspection, describe_grid
 from suscept.jobs.job import Job
-from suscept.jobs.kinds.apply import APPLIED_OUTPUTS, JacobianSwitch, with_series_corrected
+from suscept.jobs.kinds.apply import APPLIED_OUTPUTS, JacobianSwitch, largest_change, with_series_corrected
 from suscept.jobs.request import MethodChoice, MethodParameters, Option, Request
 from suscept.measure.display import Look, centre_of
 from suscept.methods import DEFAULTS, find_method
@@ -51,19 +54,33 @@ class EpiRequest(Request):
         tuple[float, ...],
         Option("seconds, for both or each; 0 for no distortion", "S", flag="readout-time", fact="readout_time"),
     ] = ()
-    t1: Annotated[str | None, Option("an undistorted image to guide the correction", "FILE", is_input=True)] = None
+    t1: Annotated[
+        str | None, Option("the head's T1: it corrects a lone scan, and guides a pair", "FILE", is_input=True)
+    ] = None
     refine: Annotated[bool, Option("start variational from the method's field", portable=True)] = False
     jacobian: JacobianSwitch = True
     apply: Annotated[tuple[str, ...], Option("also correct these series", "SERIES", is_input=True, repeats=True)] = ()
 
+    @property
+    def is_single(self) -> bool:
+        """Whether the field is to come from one scan and its T1."""
+        return not (self.second or self.acqparams)
+
     def validate(self) -> None:
-        find_method("epi", self.method).settings(self.options)
+        require_one_description(
+            has_second=bool(self.second),
+            has_table=bool(self.acqparams),
+            has_t1=bool(self.t1),
+            has_facts=bool(self.pe or self.readout_times),
+        )
         if self.pe:
             Encoding.parse(self.pe)
-        checked_pair_times(self.readout_times)
-        require_one_description(
-            has_second=bool(self.second), has_table=bool(self.acqparams), has_facts=bool(self.pe or self.readout_times)
-        )
+        if self.is_single:
+            matching_model(self.method, self.options, refine=self.refine)
+            checked_single_time(self.readout_times)
+        else:
+            find_method("epi", self.method).settings(self.options)
+            checked_pair_times(self.readout_times)
 
 
 OUTPUTS = (
@@ -85,6 +102,7 @@ OUTPUTS = (
     Output("shift", "voxels", Look("Shift", "berlin"), _FIELD, within="corrected"),
     Output("field_hz", "Hz", Look("Field", "berlin"), _FIELD, within="corrected", bids_suffix="fieldmap"),
     Output("jacobian", "ratio", Look("Jacobian", "berlin", (0, 2)), _FIELD, within="corrected", outline="unreliable"),
+    Output("uncertainty", "mm", Look("Expected error", "viridis", (0, 5)), _FIELD, within="corrected"),
     Output("displacement", "mm", Look("Displacement")),
     Output("unreliable", "mask", Look("Unreliable")),
     *APPLIED_OUTPUTS,
@@ -92,8 +110,8 @@ OUTPUTS = (
 
 
 def correct(request: EpiRequest, draft: Draft) -> Outcome:
-    """Correct the pair, and then each series that is to be corrected with it."""
-    from suscept.epi.pair.correction import correct_epi
+    """Find the field, and then correct each series that is to be corrected with it."""
+    from suscept.epi.correction import correct_epi
 
     # A series that cannot be opened is refused before any work is done.
     series = {path: open_series(request.source(path), request.voxel_size) for path in request.apply}
@@ -105,7 +123,7 @@ def correct(request: EpiRequest, draft: Draft) -> Outcome:
             method=request.method,
             pe=request.pe,
             readout_time=request.readout_times or None,
-            t1=request.t1,
+            t1=request.source(request.t1) if request.t1 else None,
             refine=request.refine,
             jacobian=request.jacobian,
             options=request.options,
@@ -113,21 +131,30 @@ def correct(request: EpiRequest, draft: Draft) -> Outcome:
             device=request.device,
         )
     if result.field_hz:
-        draft.add_file("acqparams.txt", acqparams(result.first, result.second).encode())
+        draft.add_file("acqparams.txt", acqparams(*_scans_among(result.images())).encode())
     if not series:
         return result
     with progress.span("Correcting a series", 0.5, 1):
         return with_series_corrected(result, series, draft, device=request.device, jacobian=request.jacobian)
 
 
+def _scans_among(images: Mapping[str, Volume]) -> list[Volume]:
+    return [images[name] for name in ("first", "second") if name in images]
+
+
 def worst_distortion(images: Mapping[str, Volume]) -> np.ndarray:
-    """Where the scans differ most, in RAS millimetres."""
+    """Where the scans differ most, or the most signal of a single one moved, in RAS millimetres."""
+    if "difference_before" not in images:
+        return largest_change(images)
     return centre_of(images["difference_before"].array ** 2, images["corrected"])
 
 
 def inspect(request: EpiRequest, found: Inspection) -> None:
-    """Fill in what the files say, and the pair as it would be used."""
+    """Fill in what the files say, and the scans as they would be used."""
     first = open_series(request.source(request.first), request.voxel_size)
+    if request.is_single:
+        _inspect_single(first, request, found)
+        return
     if request.second:
         second = open_series(request.source(request.second), request.voxel_size)
         pair = _inspected_scans(first, second, request, found)
@@ -138,6 +165,17 @@ def inspect(request: EpiRequest, found: Inspection) -> None:
         found.read["readout_times"] = shown(pair.readout_times)
     found.remarks = pair.remarks
     found.images = {"first": pair.first, "second": pair.second}
+
+
+def _inspect_single(series: Series, request: EpiRequest, found: Inspection) -> None:
+    found.summary = f"{describe_grid(series.header)}; {counted(series.frames, 'volume')}, and a T1."
+    if encoding := Encoding.of(series.header):
+        found.read["pe"] = str(encoding) if encoding.sign else f"{encoding}, sign unknown"
+        found.read["readout_times"] = shown(readout_time(series.header, encoding.axis)[0])
+    scan = read_single(series, request.source(str(request.t1)), request.pe, request.readout_times, request.voxel_size)
+    advice = "With no reversed scan, the field is inferred from the T1. The result will be Fair at best."
+    found.remarks = Remarks.of(scan.remarks, advice)
+    found.images = {"first": scan.image, "t1": scan.t1}
 
 
 def _inspected_scans(first: Series, second: Series, request: EpiRequest, found: Inspection) -> Pair:
@@ -160,14 +198,14 @@ def _inspected_scans(first: Series, second: Series, request: EpiRequest, found: 
 
 JOB = Job(
     title="EPI distortion correction",
-    summary="Correct a pair of EPI scans with reversed phase encoding.",
+    summary="Correct a pair of EPI scans with reversed phase encoding, or one scan from its T1.",
     request=EpiRequest,
     function=correct,
     outputs=OUTPUTS,
     methods=("epi",),
     section_notes={
         _IMAGES: "Slices pass through the worst of the distortion.",
-        _FIELD: "Both differences are on one scale. Outlines on the Jacobian mark where the field reaches its limit.",
+        _FIELD: "Outlines on the Jacobian mark where the field cannot be trusted. A pair's differences share a scale.",
     },
     focus=worst_distortion,
     inspect=inspect,

@@ -13,7 +13,7 @@ from suscept.panels.widgets.held_key import HeldKey
 from suscept.scene.i18n import tr as _
 from suscept.scene.mrml import Point, VolumeNode
 from suscept.scene.pointer import point_at
-from suscept.scene.review import REVIEW_VIEWS
+from suscept.scene.review import REVIEW_VIEWS, kind_of_run
 from suscept.scene.review.evidence import evidence_key, evidence_views, strongest_place
 from suscept.scene.review.view import ReviewView, plain_views
 from suscept.scene.runs import SceneRun, runs
@@ -36,11 +36,11 @@ class ViewChooser:
         self._buttons: dict[str, dict[str, qt.QPushButton]] = {}
         self._main_grids: dict[str, qt.QWidget] = {}
         self._further_grids: dict[str, qt.QWidget] = {}
-        for command, views in REVIEW_VIEWS.items():
-            self._buttons[command] = {view.title: self._button(view) for view in views}
-            buttons = list(self._buttons[command].values())
-            self._main_grids[command] = widgets.row(*buttons[:_MAIN_VIEWS])
-            self._further_grids[command] = widgets.button_grid(buttons[_MAIN_VIEWS:])
+        for kind, views in REVIEW_VIEWS.items():
+            self._buttons[kind] = {view.title: self._button(view) for view in views}
+            buttons = list(self._buttons[kind].values())
+            self._main_grids[kind] = widgets.row(*buttons[:_MAIN_VIEWS])
+            self._further_grids[kind] = widgets.button_grid(buttons[_MAIN_VIEWS:])
         self.others = widgets.combo()
         self.others.activated.connect(context.slot(lambda: self.show(widgets.chosen(self.others) or self.key)))
         self.more = widgets.Foldout(
@@ -64,7 +64,7 @@ class ViewChooser:
     def buttons(self) -> dict[str, qt.QPushButton]:
         """Those for the present run, by title."""
         run = self._run()
-        return self._buttons.get(run.command, {}) if run else {}
+        return self._buttons.get(kind_of_run(run), {}) if run else {}
 
     def show(self, key: str, point: Point | None = None) -> None:
         """Or the run's first view, if it has no such one. Slices go through `point`, in RAS mm, or stay."""
@@ -98,14 +98,14 @@ class ViewChooser:
 
     def refresh(self, run: SceneRun) -> None:
         """Follow the run under review."""
-        for command in REVIEW_VIEWS:
-            self._main_grids[command].setVisible(command == run.command)
-            self._further_grids[command].setVisible(command == run.command)
+        for kind in REVIEW_VIEWS:
+            self._main_grids[kind].setVisible(kind == kind_of_run(run))
+            self._further_grids[kind].setVisible(kind == kind_of_run(run))
         title, before = _before(run)
         self.before_button.setText(title.replace("&", "&&"))
         self.before_button.setVisible(before is not None)
-        for view in REVIEW_VIEWS.get(run.command, []):
-            button = self._buttons[run.command][view.title]
+        for view in REVIEW_VIEWS.get(kind_of_run(run), []):
+            button = self._buttons[kind_of_run(run)][view.title]
             button.setChecked(view.title == self.key)
             widgets.set_available(button, "" if view.fits(run) else view.unavailable)
         plain = plain_views(run)
@@ -151,7 +151,7 @@ class ViewChooser:
 
 
 def _own_views(run: SceneRun) -> dict[str, ReviewView]:
-    return {view.title: view for view in REVIEW_VIEWS.get(run.command, []) if view.fits(run)}
+    return {view.title: view for view in REVIEW_VIEWS.get(kind_of_run(run), []) if view.fits(run)}
 
 
 def _before(run: SceneRun) -> tuple[str, VolumeNode | None]:

@@ -1,4 +1,4 @@
-"""The inputs of a pair's correction, and of applying a field to a series."""
+"""The inputs of a correction from a pair or a T1, and of applying a field to a series."""
 
 import re
 from pathlib import Path
@@ -17,6 +17,9 @@ from suscept.scene.i18n import tr as _
 _NAMED_T1 = re.compile(r"(?<![a-z])t1(?!\d)|mprage", re.IGNORECASE)
 _FIELD_UNITS = ((_("As the files say, or a phase"), ""), ("Hz", "hz"), ("rad/s", "rad/s"), (_("Tesla"), "tesla"))
 _FIELD_SIGNS = ((_("As the images show"), "0"), (_("As stored"), "1"), (_("Inverted"), "-1"))
+_SINGLE_NOTE = _(
+    "A network matches the scan to the T1. It removes much of the distortion; a reversed scan removes more."
+)
 _OF_A_MEASURED_MAP = {"units", "magnitude", "second_phase", "echo_times", "phase_sign"}
 
 
@@ -24,7 +27,7 @@ class PairForm(JobForm):
     """For `suscept epi`."""
 
     request_class = EpiRequest
-    title = _("Correct a reversed pair")
+    title = _("Correct a pair, or a scan with its T1")
     scan_fields = ("first", "second")
 
     def add_controls(self) -> None:
@@ -40,6 +43,8 @@ class PairForm(JobForm):
         )
         widgets.set_tip(self.readout, _("Seconds: one time for both scans, or one for each."))
         self.method = self.add_method("method", "epi", _("Method"), "options")
+        self.single_note = self.add_widget(widgets.label(quiet=True), "method")
+        widgets.set_text(self.single_note, _SINGLE_NOTE)
         self.refine = self.add_switch("refine", _("Refine with the classical method"))
         self.jacobian = self.add_switch("jacobian", _("Scale intensities by the Jacobian"))
         self.add_source("apply", _("Also correct"), _("No other series"), part="advanced")
@@ -47,10 +52,26 @@ class PairForm(JobForm):
     def missing(self) -> str:
         if not self.pickers["first"].is_set:
             return _("Choose the two scans, or drop their files here.")
-        is_whole = self.pickers["second"].is_set or self.pickers["acqparams"].is_set
-        return "" if is_whole else _("Choose the reversed scan, or the acqparams of a file that holds both.")
+        if self._is_pair() or self.pickers["t1"].is_set:
+            return ""
+        return _("Choose the reversed scan, or the acqparams of a file that holds both. With neither, choose a T1.")
+
+    def _is_pair(self) -> bool:
+        return self.pickers["second"].is_set or self.pickers["acqparams"].is_set
+
+    def _is_single(self) -> bool:
+        return self.pickers["t1"].is_set and not self._is_pair()
+
+    def refresh(self) -> None:
+        super().refresh()
+        is_single = self._is_single()
+        self.single_note.setVisible(is_single)
+        self.method.advice.setVisible(not is_single)
+        self.method.parameters.setVisible(not is_single)
 
     def hidden_fields(self) -> set[str]:
+        if self._is_single():
+            return super().hidden_fields() | {"method", "options", "refine"}
         if self.pickers["acqparams"].is_set:
             return super().hidden_fields() | {"second", "pe", "readout_times"}
         return super().hidden_fields() | ({"acqparams"} if self.pickers["second"].is_set else set())
@@ -62,9 +83,11 @@ class PairForm(JobForm):
         if tables and len(scans) > 1:
             raise InputError(_("An acqparams table describes one merged file. Give that, or the two scans alone."))
         if len(scans) > 2:
-            problem = _("{count} scans were given. Give the two of one pair, and perhaps a T1.")
+            problem = _("{count} scans were given. Give the two of one pair, or one, and perhaps a T1.")
             raise InputError(problem.format(count=len(scans)))
-        if scans and (not self.missing() or (tables and self.pickers["first"].is_set)):
+        # A lone scan after a scan and its T1 is the reversed one, unless it brings a T1 of its own.
+        is_another_subject = self._is_pair() or bool(tables) or (self.pickers["t1"].is_set and len(paths) > 1)
+        if scans and self.pickers["first"].is_set and is_another_subject:
             self.forget_subject()
         self.pickers["t1"].set_paths(anatomy)
         self.pickers["acqparams"].set_paths(tables)
@@ -81,6 +104,7 @@ class PairForm(JobForm):
             self.forget_subject()
             self.pickers["first"].set_paths([request.first])
             self.pickers["second"].set_paths([request.second] if request.second else [])
+            self.pickers["t1"].set_paths([request.t1] if request.t1 else [])
         else:
             self.take_scans([export])
 

@@ -28,9 +28,11 @@ class ExamForm(JobForm):
         folder = SourcePicker(self.context, "exam_folder", _("A folder, a zip or a DICOMDIR"), from_scene=False)
         self.add_picker("folder", _("Exam"), folder)
         self.direction = self.add_direction(_("That of each pair's first scan, and of the other series."))
+        self.use_t1 = self.add_switch("use_t1", _("Correct series that have no field from the T1"), part="input")
         self.series = self.add_widget(widgets.new_table(), "input")
         self.steps = self.add_widget(widgets.label(), "input")
         self._wants_direction = False
+        self._offers_t1 = False
         self._descriptions: dict[str, str] = {}
 
     def missing(self) -> str:
@@ -47,7 +49,8 @@ class ExamForm(JobForm):
 
     def hidden_fields(self) -> set[str]:
         is_asked = self._wants_direction or widgets.chosen(self.direction)
-        return super().hidden_fields() | (set() if is_asked else {"pe"})
+        hidden = super().hidden_fields() | (set() if is_asked else {"pe"})
+        return hidden | (set() if self._offers_t1 or self.use_t1.checked else {"use_t1"})
 
     def inspected(self, reply: Reply | None) -> Table:
         plan = Plan.from_table(reply.result) if reply and reply.result else Plan((), ())
@@ -61,6 +64,9 @@ class ExamForm(JobForm):
             found["warnings"].append(_("With a direction, more series can be corrected."))
         elif self._wants_direction:
             found |= {"problem": _("These scans do not record their phase-encoding direction."), "about": "pe"}
+        elif not plan.runs and plan.offers_t1:
+            problem = _("It holds no reversed pair or field map. Its T1 can correct its scans roughly.")
+            found |= {"problem": problem, "about": "use_t1"}
         elif not plan.runs:
             found |= {"problem": _("It holds no reversed pair, field map or gradient echo with phase."), "about": ""}
         return found
@@ -78,6 +84,7 @@ class ExamForm(JobForm):
 
     def _show_plan(self, plan: Plan) -> None:
         self._wants_direction = _lacks_direction(plan)
+        self._offers_t1 = plan.offers_t1
         self._descriptions = {run.name: run.title for run in plan.runs}
         rows = [(row.series, row.action) for row in plan.rows]
         widgets.fill_table(self.series, (_("Series"), _("What is done")), rows)
@@ -99,7 +106,7 @@ def could_be_exam(path: str) -> bool:
 
 def is_one_scan(plan: Plan, command: str) -> bool:
     """Whether an export holds only an input of the job `command`, whose own form offers more than an exam's."""
-    if _lacks_direction(plan):
+    if _lacks_direction(plan) or (plan.offers_t1 and command == "epi"):
         return False
     if plan.runs:
         return [run.command for run in plan.runs] == [command]

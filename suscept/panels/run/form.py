@@ -126,11 +126,11 @@ class JobForm(ABC):
         widgets.set_tip(control.widget, tip)
         return self._add("pe", FormRow("input", _("Direction"), control))
 
-    def add_switch(self, name: str, title: str) -> qt.QCheckBox:
-        """Under Advanced."""
+    def add_switch(self, name: str, title: str, *, part: Part = "advanced") -> qt.QCheckBox:
+        """Its title stands beside it."""
         control = SwitchControl(self.context.state, self.key_prefix + name, self._declared[name], title)
-        self.rows[name] = FormRow("advanced", title, control)
-        return self.add_widget(control.widget, "advanced")
+        self.rows[name] = FormRow(part, title, control)
+        return self.add_widget(control.widget, part)
 
     def add_method(self, name: str, kind: Kind, title: str, parameters: str = "") -> MethodPicker:
         """`parameters` is the field that takes them. The field "method" is the Method section's."""
@@ -166,7 +166,7 @@ class JobForm(ABC):
         """Each field's value, or None. A control that is hidden, as it does not apply, states nothing."""
         hidden = self.hidden_fields()
         values = {name: row.control.value(folder, sidecars) for name, row in self.rows.items() if name not in hidden}
-        return values | {name: picker.options for name, picker in self._parameters.items()}
+        return values | {name: picker.options for name, picker in self._parameters.items() if name not in hidden}
 
     def hidden_fields(self) -> set[str]:
         """Those that do not apply to the present choices."""

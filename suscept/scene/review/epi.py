@@ -1,4 +1,4 @@
-"""The ways to look at a corrected pair, and at a corrected series."""
+"""The ways to look at a corrected pair, at a scan that was corrected from its T1, and at a corrected series."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -160,9 +160,9 @@ def _components(run: SceneRun, views: Views, point: Point) -> None:
     views.show(THREE_BY_TWO, slots, point)
 
 
-def _jacobian(run: SceneRun, views: Views, point: Point) -> None:
-    look = run.job.output("jacobian").look
-    overlay = overlay_in_head(run, "jacobian", "corrected", look, lambda: run.volume("jacobian"))
+def _with_unreliable(name: str, run: SceneRun, views: Views, point: Point) -> None:
+    look = run.job.output(name).look
+    overlay = overlay_in_head(run, name, "corrected", look, lambda: run.volume(name))
     show_four_up(run, "corrected", views, point, overlay)
     if run.get("unreliable"):
         show_outline(run, "unreliable")
@@ -185,40 +185,26 @@ def _on_t1(run: SceneRun, views: Views, point: Point) -> None:
 
 
 _PAIR = ("first", "second", "corrected")
+_SINGLE = ("first", "corrected", "t1")
 _FIELD = ReviewView(
     _("Field (Hz)"), _field, ("corrected", "field_hz"), _("The off-resonance field."), _("It needs the readout time.")
 )
-
-PAIR_VIEWS = [
-    ReviewView(
-        _("Side by side"),
-        partial(_side_by_side, _PAIR),
-        _PAIR,
-        _("Left and middle: the two scans. Right: restored from both."),
-        evidence=("first", "second"),
-    ),
-    ReviewView(
-        _("Flicker"),
-        partial(_flicker, [("first", "second"), ("corrected_first", "corrected_second")]),
-        (*_PAIR, "corrected_first", "corrected_second"),
-        _("Left: before. Right: after, which should stand still."),
-    ),
-    ReviewView(
-        _("Difference"),
-        _difference,
-        ("corrected", "difference_before", "difference_after"),
-        _("Left: before. Right: after, on the same scale."),
-        evidence=("difference_before", "difference_after"),
-    ),
-    ReviewView(
-        _("Shift (mm)"),
-        _shift,
-        ("corrected", "shift"),
-        _("How far the first scan's signal lay from its place."),
-        evidence=("shift",),
-    ),
-    ReviewView(_("Corrected"), _corrected, ("corrected",), _("The image restored from both scans.")),
-    _FIELD,
+_SHIFT = ReviewView(
+    _("Shift (mm)"),
+    _shift,
+    ("corrected", "shift"),
+    _("How far the first scan's signal lay from its place."),
+    evidence=("shift",),
+)
+_ON_T1 = ReviewView(
+    _("On T1"),
+    _on_t1,
+    ("corrected", "first", "t1"),
+    _("The brain's edge before (orange) and after (green)."),
+    _("It needs a run with a T1."),
+    evidence=("t1",),
+)
+_TRANSFORM_VIEWS = [
     ReviewView(
         _("Arrows"),
         partial(_transform, "glyphs"),
@@ -245,11 +231,38 @@ PAIR_VIEWS = [
     ),
     ReviewView(
         _("Jacobian"),
-        _jacobian,
+        partial(_with_unreliable, "jacobian"),
         ("corrected", "jacobian"),
         _("Blue: the first scan was squeezed. Red: stretched. Do not trust the outlined voxels."),
         evidence=("jacobian", "unreliable"),
     ),
+]
+
+PAIR_VIEWS = [
+    ReviewView(
+        _("Side by side"),
+        partial(_side_by_side, _PAIR),
+        _PAIR,
+        _("Left and middle: the two scans. Right: restored from both."),
+        evidence=("first", "second"),
+    ),
+    ReviewView(
+        _("Flicker"),
+        partial(_flicker, [("first", "second"), ("corrected_first", "corrected_second")]),
+        (*_PAIR, "corrected_first", "corrected_second"),
+        _("Left: before. Right: after, which should stand still."),
+    ),
+    ReviewView(
+        _("Difference"),
+        _difference,
+        ("corrected", "difference_before", "difference_after"),
+        _("Left: before. Right: after, on the same scale."),
+        evidence=("difference_before", "difference_after"),
+    ),
+    _SHIFT,
+    ReviewView(_("Corrected"), _corrected, ("corrected",), _("The image restored from both scans.")),
+    _FIELD,
+    *_TRANSFORM_VIEWS,
     ReviewView(
         _("Before, in 3D"),
         partial(_difference_in_3d, "difference_before"),
@@ -262,13 +275,35 @@ PAIR_VIEWS = [
         ("corrected", "difference_before", "difference_after"),
         _("Where they still differ that much. Little should be left."),
     ),
+    _ON_T1,
+]
+
+SINGLE_VIEWS = [
     ReviewView(
-        _("On T1"),
-        _on_t1,
-        ("corrected", "first", "t1"),
-        _("The brain's edge before (orange) and after (green)."),
-        _("It needs a run with a T1."),
+        _("Side by side"),
+        partial(_side_by_side, _SINGLE),
+        _SINGLE,
+        _("Left: the scan. Middle: corrected. Right: the T1, whose shape it should now have."),
+        evidence=("first",),
     ),
+    ReviewView(
+        _("Flicker"),
+        partial(_flicker, [("first", "t1"), ("corrected", "t1")]),
+        _SINGLE,
+        _("Against the T1. Left: before. Right: after, which should stand still."),
+    ),
+    _ON_T1,
+    _SHIFT,
+    ReviewView(
+        _("Expected error"),
+        partial(_with_unreliable, "uncertainty"),
+        ("corrected", "uncertainty"),
+        _("How far off the shift is likely to be. Do not trust the outlined voxels."),
+        evidence=("uncertainty",),
+    ),
+    ReviewView(_("Corrected"), _corrected, ("corrected",), _("The scan, corrected from the T1.")),
+    _FIELD,
+    *_TRANSFORM_VIEWS,
 ]
 
 SERIES_VIEWS = [

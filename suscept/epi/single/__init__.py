@@ -1,0 +1,1 @@
+"""The field of a single scan, from a T1 of the same head."""
