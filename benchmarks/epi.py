@@ -91,6 +91,8 @@ def _in_a_fresh_process(function: Callable[..., Answer], argument: object) -> An
 
 def speed(scratch: Path) -> None:
     """The default and PyHySCO take turns, each in a process of its own."""
+    # For the environment that those inherit: they import NumPy before they can set anything.
+    tune_process()
     rows = []
     for case in ("siemens-xa30", "ge-pepolar"):
         files = _first_volumes(case, scratch)

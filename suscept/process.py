@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import os
 import platform
 
 # glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes. The second is the most that it allows.
@@ -13,7 +14,9 @@ _COLLECTIONS_BEFORE_A_FULL_ONE = 200
 
 
 def tune_process() -> None:
-    """Call it before torch is imported."""
+    """Call it before NumPy and torch are imported."""
+    # After each call, NumPy's idle threads would spin for a tenth of a second on the cores that torch needs.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     reuse_freed_memory()
     # Each full garbage collection walks all that torch has loaded, which adds up to a tenth of a short command.
     youngest, middle, _ = gc.get_threshold()
