@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 from single_cases import SingleCase, single_case
-from single_peer import METRICS, ants_shift
+from single_peer import SETTINGS, Brains, ants_shift
 
 import suscept
 from common import DATA, pair, peak_gigabytes, print_table, run_parts
@@ -80,7 +80,7 @@ def real(scratch: Path) -> None:
 
 
 def ants(scratch: Path) -> None:
-    """Both start from images in memory. ANTs is given the T1's brain mask for nothing."""
+    """Both start from images in memory. ANTs is given both brain masks for nothing."""
     rows: list[Row] = []
     cases = real_cases() | {f"simulated {seed}": case(seed) for seed in range(PEER_CASES)}
     for name, one in cases.items():
@@ -90,12 +90,12 @@ def ants(scratch: Path) -> None:
         ours = suscept.correct_epi(one.scan, t1=unseen).shift.array
         seconds = time.process_time() - started
         row: Row = {"Scan": name, "Left, %": 100 * one.left(ours), "CPU seconds": seconds}
-        t1_brain = find_brain(one.t1, "cpu").mask
-        for metric in METRICS:
+        brains = Brains(find_brain(one.scan, "cpu").mask, find_brain(one.t1, "cpu").mask)
+        for setting in SETTINGS:
             started = time.process_time()
-            shift = ants_shift(one.scan, one.axis, one.t1, t1_brain, metric, scratch)
-            row[f"SyN, {metric}: time over ours"] = (time.process_time() - started) / seconds
-            row[f"SyN, {metric}: left, %"] = 100 * one.left(shift)
+            shift = ants_shift(one.scan, one.axis, one.t1, brains, setting, scratch)
+            row[f"SyN, {setting}: time over ours"] = (time.process_time() - started) / seconds
+            row[f"SyN, {setting}: left, %"] = 100 * one.left(shift)
         rows.append(row)
     print_table(rows)
 
