@@ -25,7 +25,7 @@ def head_at_3_tesla():
 @cache
 def pair_field():
     pair = head_at_3_tesla()
-    return FieldMap.of_pair(suscept.correct_epi(pair.first, pair.second, device="cpu"))
+    return FieldMap.of_result(suscept.correct_epi(pair.first, pair.second, device="cpu"))
 
 
 def moved(field, pose):

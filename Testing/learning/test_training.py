@@ -14,6 +14,7 @@ import suscept
 from support import command, run, shift_error, small_pair, small_scan, write, write_pair, write_scan
 from suscept import InputError, progress
 from suscept.anatomy import brain, nuclei
+from suscept.epi.choices import MATCHING_MODEL
 from suscept.learning.card import SHIPPED_WEIGHTS, read_card
 from suscept.learning.checkpoint import History
 from suscept.learning.config import SHIPPED_CONFIGS, Config, Data, Finish, Schedule, Search, read_config
@@ -252,7 +253,7 @@ def test_a_bad_config_is_refused(tmp_path, refusal, text, phrase):
 
 def test_every_shipped_model_was_made_by_its_committed_config():
     names = {method.model for kind in ("epi", "qsm", "register") for method in methods(kind) if method.pretrained}
-    names |= {brain.MODEL, nuclei.MODEL}
+    names |= {brain.MODEL, nuclei.MODEL, MATCHING_MODEL}
     assert names == {path.stem for path in SHIPPED_CONFIGS.glob("*.toml")}
     assert names == {path.stem for path in SHIPPED_WEIGHTS.iterdir()}
     assert sum(path.stat().st_size for path in SHIPPED_WEIGHTS.iterdir()) < 25e6

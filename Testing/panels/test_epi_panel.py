@@ -29,6 +29,15 @@ def load_as_slicer_does(path):
     return slicer.modules.volumes.logic().AddArchetypeVolume(str(path), path.name, 0)
 
 
+def assert_each_view_has_its_own_picture(user, panel):
+    pictures = set()
+    for button in panel.review.views.buttons.values():
+        user.click(button)
+        assert user.picture().std() > 10 and not user.message
+        pictures.add(user.picture().tobytes() + user.picture("Green").tobytes())
+    assert len(pictures) == len(panel.review.views.buttons)
+
+
 def test_a_real_pair_from_files_through_every_view_and_back_from_a_saved_scene(user, data, tmp_path):
     panel, case = user.open("epi"), data / "epi" / "siemens-xa30"
     assert not panel.runner.run_button.enabled and "Choose the two scans" in panel.runner.hint.text
@@ -41,12 +50,7 @@ def test_a_real_pair_from_files_through_every_view_and_back_from_a_saved_scene(u
     expected = suscept.correct_epi(case / "plus.nii.gz", case / "minus.nii.gz", t1=case / "T1w.nii.gz")
     assert relative_error(result.volume("field_hz").array, expected.field_hz.array) < 0.01
     assert panel.review.checks.verdict.text.startswith("Good")
-    pictures = set()
-    for button in panel.review.views.buttons.values():
-        user.click(button)
-        assert user.picture().std() > 10 and not user.message
-        pictures.add(user.picture().tobytes() + user.picture("Green").tobytes())
-    assert len(pictures) == len(panel.review.views.buttons)
+    assert_each_view_has_its_own_picture(user, panel)
     user.reopen_scene(tmp_path / "scene.mrb")
     assert panel.review.views.key == "On T1" and panel.pair.pickers["first"].paths == [str(case / "plus.nii.gz")]
     for name, image in panel.review.run.images().items():
@@ -80,12 +84,7 @@ def test_a_dropped_scan_and_its_t1_run_and_show_every_view(user, tmp_path):
     user.run()
     assert panel.review.checks.verdict.text.startswith("Fair") and panel.apply_button.isVisible()
     assert "Expected error" in panel.review.views.buttons and "Difference" not in panel.review.views.buttons
-    pictures = set()
-    for button in panel.review.views.buttons.values():
-        user.click(button)
-        assert user.picture().std() > 10 and not user.message
-        pictures.add(user.picture().tobytes() + user.picture("Green").tobytes())
-    assert len(pictures) == len(panel.review.views.buttons)
+    assert_each_view_has_its_own_picture(user, panel)
 
 
 def test_an_axis_without_its_sign_is_named_by_anatomy(user, tmp_path):

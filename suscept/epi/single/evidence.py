@@ -56,7 +56,7 @@ class Anatomy:
         return cls(channels[0], channels[1], channels[2], channels[3:])
 
 
-class Comparison:
+class Evidence:
     """Compares a scan with one placed T1. `voxel_mm` is the size of the grid's cubic voxels.
 
     Attributes:

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from suscept import progress
-from suscept.epi.single.evidence import Anatomy, Comparison
+from suscept.epi.single.evidence import Anatomy, Evidence
 from suscept.epi.single.harmonic import nearly_harmonic
-from suscept.epi.single.network import Match, MatchingNetwork
+from suscept.epi.single.network import MatchingNetwork, ShiftGuess
 from suscept.epi.single.reference import Reference
 from suscept.epi.single.sideways import fine_move, rough_move
 from suscept.epi.unwarp import unwarp
@@ -96,8 +96,8 @@ class Matcher:
     def placed(self, to_t1: np.ndarray) -> np.ndarray:
         """From a placement of the T1 that is right to within ten degrees or so, one that is fit for the network."""
         for _ in range(_MOST_PLACING_STEPS):
-            comparison = Comparison(self._t1.on(self.grid, to_t1), self._voxel_mm)
-            move = rough_move(comparison, self._scan, self.grid.spacing)
+            evidence = Evidence(self._t1.on(self.grid, to_t1), self._voxel_mm)
+            move = rough_move(evidence, self._scan, self.grid.spacing)
             to_t1 = self._after(move, to_t1)
             if self._farthest_mm(move) < _SETTLED_MM:
                 break
@@ -108,10 +108,10 @@ class Matcher:
         shift = torch.zeros_like(self._scan)
         count = len(_BLURS) + _HELD_PASSES
         for done, blur in enumerate(_BLURS):
-            comparison = Comparison(self._t1.on(self.grid, to_t1), self._voxel_mm)
+            evidence = Evidence(self._t1.on(self.grid, to_t1), self._voxel_mm)
             with progress.span("", done / count, (done + 1) / count):
-                shift = self._asked(comparison, shift).shift
-            move = fine_move(comparison, unwarp(self._scan, shift).clamp(min=0), blur, self.grid.spacing)
+                shift = self._asked(evidence, shift).shift
+            move = fine_move(evidence, unwarp(self._scan, shift).clamp(min=0), blur, self.grid.spacing)
             shift = _carried(shift, move)
             to_t1 = self._after(move, to_t1)
         with progress.span("", len(_BLURS) / count, 1):
@@ -120,11 +120,11 @@ class Matcher:
     def tried(self, to_t1: np.ndarray) -> Matched:
         """Roughly and quickly, with the T1 held in its place."""
         anatomy = self._t1.on(self.grid, to_t1)
-        comparison = Comparison(anatomy, self._voxel_mm)
+        evidence = Evidence(anatomy, self._voxel_mm)
         with progress.span("", 0, 0.5):
-            first = self._asked(comparison, torch.zeros_like(self._scan))
+            first = self._asked(evidence, torch.zeros_like(self._scan))
         with progress.span("", 0.5, 1):
-            return self._outcome(self._asked(comparison, first.shift), anatomy, to_t1)
+            return self._outcome(self._asked(evidence, first.shift), anatomy, to_t1)
 
     def _held(self, to_t1: np.ndarray, shift: Tensor) -> Matched:
         """From a shift on `grid` that is nearly right, with the T1 held in its place.
@@ -135,8 +135,8 @@ class Matcher:
         axis = self._left_right - 3
         # Mirroring along PE reverses the shift, but not the field.
         reversal = -1 if self._left_right == 0 else 1
-        plain = Comparison(anatomy, self._voxel_mm)
-        mirrored = Comparison(Anatomy.unstacked(anatomy.stacked().flip(axis)), self._voxel_mm)
+        plain = Evidence(anatomy, self._voxel_mm)
+        mirrored = Evidence(Anatomy.unstacked(anatomy.stacked().flip(axis)), self._voxel_mm)
         for done in range(_HELD_PASSES):
             views = [
                 plain.shown(self._scan, shift, self._sign),
@@ -148,13 +148,13 @@ class Matcher:
             shift = match.shift
         return self._outcome(match, anatomy, to_t1)
 
-    def _asked(self, comparison: Comparison, shift: Tensor) -> Match:
-        outputs = self._model.network(comparison.shown(self._scan, shift, self._sign)[None])
-        return self._answer(outputs[0], comparison, shift)
+    def _asked(self, evidence: Evidence, shift: Tensor) -> ShiftGuess:
+        outputs = self._model.network(evidence.shown(self._scan, shift, self._sign)[None])
+        return self._answer(outputs[0], evidence, shift)
 
-    def _answer(self, outputs: Tensor, comparison: Comparison, shift: Tensor) -> Match:
-        match = Match.of(outputs, shift, self._sign)
-        return Match(nearly_harmonic(match.shift, match.log_doubt.exp(), comparison.brain), match.log_doubt)
+    def _answer(self, outputs: Tensor, evidence: Evidence, shift: Tensor) -> ShiftGuess:
+        match = ShiftGuess.of(outputs, shift, self._sign)
+        return ShiftGuess(nearly_harmonic(match.shift, match.log_doubt.exp(), evidence.brain), match.log_doubt)
 
     def _after(self, move: np.ndarray, to_t1: np.ndarray) -> np.ndarray:
         return to_t1 @ self.grid.affine @ np.linalg.inv(self.grid.affine @ move)
@@ -165,7 +165,7 @@ class Matcher:
         slide = np.linalg.norm(move @ middle - middle) * self._voxel_mm
         return float(slide + np.linalg.norm(move[:3, :3] - np.eye(3), 2) * _BRAIN_RADIUS_MM)
 
-    def _outcome(self, match: Match, anatomy: Anatomy, to_t1: np.ndarray) -> Matched:
+    def _outcome(self, match: ShiftGuess, anatomy: Anatomy, to_t1: np.ndarray) -> Matched:
         return Matched(
             grid=self.grid,
             scan=self._scan,

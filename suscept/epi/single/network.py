@@ -29,7 +29,7 @@ class MatchingNetwork:
 
 
 @dataclass(frozen=True, eq=False)
-class Match:
+class ShiftGuess:
     """One answer, at the T1's voxels.
 
     Attributes:
@@ -41,7 +41,7 @@ class Match:
     log_doubt: Tensor
 
     @classmethod
-    def of(cls, outputs: Tensor, shift: Tensor, sign: float) -> "Match":
+    def of(cls, outputs: Tensor, shift: Tensor, sign: float) -> "ShiftGuess":
         """From the network's channels for one scan, and the shift and sign with which that was shown."""
         change, log_doubt = resize(outputs, shift.shape)
         return cls(shift + sign * change, log_doubt - 1)
@@ -84,7 +84,7 @@ class _Survey(nn.Module):
 
 
 class MatchingUNet(nn.Module):
-    """Maps a batch of what `Comparison.shown` gives, at any size, to the channels of a `Match` on the same grid."""
+    """Maps a batch of what `Evidence.shown` gives, at any size, to the channels of a `ShiftGuess` on the same grid."""
 
     def __init__(self, widths: tuple[int, ...]) -> None:
         super().__init__()

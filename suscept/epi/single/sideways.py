@@ -9,7 +9,7 @@ import torch
 from scipy.linalg import expm
 from torch import Tensor
 
-from suscept.epi.single.evidence import Comparison, folds
+from suscept.epi.single.evidence import Evidence, folds
 from suscept.ops.filters import central_difference, gaussian
 from suscept.ops.tensors import to_array
 
@@ -25,23 +25,23 @@ _ROUGH_STEP = 1.5
 _OUTLINE_WEIGHT = 0.3
 
 
-def rough_move(comparison: Comparison, scan: Tensor, spacing: np.ndarray) -> np.ndarray:
+def rough_move(evidence: Evidence, scan: Tensor, spacing: np.ndarray) -> np.ndarray:
     """One Gauss-Newton step that sees far, since it also follows the brain's outline.
 
     It is a matrix from voxels to voxels, which keeps the brain's centre in place along PE.
     """
-    pair = comparison.pair(scan)
-    near = comparison.near
-    sums, correlation = _sums_of_folds(comparison, pair, _ROUGH_BLUR)
+    pair = evidence.pair(scan)
+    near = evidence.near
+    sums, correlation = _sums_of_folds(evidence, pair, _ROUGH_BLUR)
     outlines = gaussian(pair, _ROUGH_BLUR) - gaussian(pair, _coarsest(_ROUGH_BLUR))
     variance = (outlines.square() * near).sum() / (2 * near.sum() + 1e-6) + 1e-9
-    sums = max(correlation, 0) * sums + comparison.halved(_sums(outlines) * near) * (_OUTLINE_WEIGHT / variance)
+    sums = max(correlation, 0) * sums + evidence.halved(_sums(outlines) * near) * (_OUTLINE_WEIGHT / variance)
     return _solved(sums, _ROUGH_STEP, spacing)
 
 
-def fine_move(comparison: Comparison, corrected: Tensor, blur: float, spacing: np.ndarray) -> np.ndarray:
+def fine_move(evidence: Evidence, corrected: Tensor, blur: float, spacing: np.ndarray) -> np.ndarray:
     """The same from the inner brain alone, since lost and piled-up signal move the outline. `blur` is in voxels."""
-    sums, correlation = _sums_of_folds(comparison, comparison.pair(corrected), blur)
+    sums, correlation = _sums_of_folds(evidence, evidence.pair(corrected), blur)
     correlation = max(correlation, _LEAST_CORRELATION)
     # Detail that only one image has adds to the slopes, and would make the step too short.
     return _solved(sums, (1 + correlation) / (2 * correlation), spacing)
@@ -52,12 +52,12 @@ def _coarsest(blur: float) -> float:
     return 2 * blur + 1.3
 
 
-def _sums_of_folds(comparison: Comparison, pair: Tensor, blur: float) -> tuple[Tensor, float]:
+def _sums_of_folds(evidence: Evidence, pair: Tensor, blur: float) -> tuple[Tensor, float]:
     """The inner brain's `_sums` on voxels of twice the size, and its correlation."""
-    inner = comparison.inner
+    inner = evidence.inner
     detail = folds(pair, inner, blur, _coarsest(blur))
     variance = (detail.square() * inner).sum() / 2 + 1e-6
-    return comparison.halved(_sums(detail) * inner), float((detail[0] * detail[1] * inner).sum() / variance)
+    return evidence.halved(_sums(detail) * inner), float((detail[0] * detail[1] * inner).sum() / variance)
 
 
 def _sums(pair: Tensor) -> Tensor:

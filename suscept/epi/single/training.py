@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from suscept.epi.single.evidence import Anatomy, Comparison
-from suscept.epi.single.network import Match, MatchingNetwork, MatchingUNet
+from suscept.epi.single.evidence import Anatomy, Evidence
+from suscept.epi.single.network import MatchingNetwork, MatchingUNet, ShiftGuess
 from suscept.errors import InputError
 from suscept.learning.settings import require
 from suscept.learning.task import Example, Task, forward
@@ -107,17 +107,17 @@ class _Problem:
 
     def __init__(self, channels: Tensor, voxel_mm: float) -> None:
         anatomy = Anatomy.unstacked(channels[_ANATOMY])
-        self.comparison = Comparison(anatomy, voxel_mm)
+        self.evidence = Evidence(anatomy, voxel_mm)
         self.scan = channels[_SCAN]
         self.sign = float(channels[_SIGN].sum().sign())
         self.shift = channels[_SHIFT]
         self.brain = (anatomy.depth / 3 + 1).clamp(0, 1) * anatomy.known
         self.weight = self.brain + _SCALP_WEIGHT * (anatomy.depth > -_SCALP_MM) * anatomy.known
 
-    def error(self, match: Match) -> Tensor:
+    def error(self, match: ShiftGuess) -> Tensor:
         return _mean((match.shift - self.shift).square(), self.brain).sqrt()
 
-    def misfit(self, match: Match, weights: MatchingLoss) -> Tensor:
+    def misfit(self, match: ShiftGuess, weights: MatchingLoss) -> Tensor:
         error = match.shift - self.shift
         distortion = _mean(self.shift.square(), self.brain).sqrt() + _SMALL_SHIFT_VOXELS
         shift = ((_mean(error.square(), self.weight) + 1e-4).sqrt() + _mean(error.abs(), self.weight)) / distortion
@@ -127,12 +127,12 @@ class _Problem:
         return shift + weights.doubt * doubt
 
 
-def _matched(network: nn.Module, problems: list[_Problem], before: list[Match] | None) -> list[Match]:
+def _matched(network: nn.Module, problems: list[_Problem], before: list[ShiftGuess] | None) -> list[ShiftGuess]:
     """One pass, from an earlier one's shifts or from none."""
     shifts = [match.shift.detach() for match in before] if before else [torch.zeros_like(one.scan) for one in problems]
-    shown = [problem.comparison.shown(problem.scan, shift, problem.sign) for problem, shift in zip(problems, shifts)]
+    shown = [problem.evidence.shown(problem.scan, shift, problem.sign) for problem, shift in zip(problems, shifts)]
     outputs = forward(network, torch.stack(shown))
-    return [Match.of(own, shift, problem.sign) for own, shift, problem in zip(outputs, shifts, problems)]
+    return [ShiftGuess.of(own, shift, problem.sign) for own, shift, problem in zip(outputs, shifts, problems)]
 
 
 def _mean(values: Tensor, weight: Tensor) -> Tensor:
