@@ -258,7 +258,9 @@ def test_every_shipped_model_was_made_by_its_committed_config():
     assert names == {path.stem for path in SHIPPED_WEIGHTS.iterdir()}
     assert sum(path.stat().st_size for path in SHIPPED_WEIGHTS.iterdir()) < 25e6
     for name in names:
-        config, card = read_config(name, "heads"), read_card(name)
+        card = read_card(name)
+        # The folder of label maps is named on the command line, not in a config.
+        config = read_config(name, card.config["data"]["folder"])
         if config.training.start_from:
             first = read_config(f"first/{name}")
             assert config.training.start_from == f"{name}-first.safetensors" and not first.training.start_from
