@@ -15,7 +15,7 @@ from suscept.simulate.epi import distort
 from suscept.simulate.shapes import rotation
 from suscept.simulate.varied_contrast import ScanKind, random_brightness
 from suscept.simulate.varied_heads import Tissue, VariedHead
-from suscept.simulate.varied_scans import BRAIN_CENTRE, acquired, coil_shading, dropout, in_voxels, with_texture
+from suscept.simulate.varied_scans import BRAIN_CENTRE, acquired, coil_shading, column, dropout, in_voxels, with_texture
 from suscept.volume import Volume, centred_grid
 
 # The head's axes in the order of the array's: encoded from back to front, from left to right, or from feet to head.
@@ -76,7 +76,7 @@ def random_scan_with_t1(
     # Scanners correct a T1 for their gradients' errors more often than an EPI. No rigid move explains that.
     positions[1:] += rng.uniform(0, 0.5) / voxel_mm * smooth_noise(grid.shape, 120 / voxel_mm, rng, channels=2)
     t1_places = torch.einsum("ab,b...->a...", to_tensor(grid.affine[:3, :3]), positions)
-    t1_places += moved[:3] + to_tensor(grid.affine[:3, 3]).reshape(3, 1, 1, 1)
+    t1_places += moved[:3] + column(grid.affine[:3, 3])
     t1, t1_depth = _painted(head, t1_contrast, t1_places, moved[4], rng)
     stored = _as_stored(t1, t1_depth, t1_places, voxel_mm, rng)
     mask_error = rng.normal(0.3, 0.6) + rng.uniform(0.2, 1.2) * smooth_noise(grid.shape, 18 / voxel_mm, rng)
@@ -137,12 +137,12 @@ def _painted(
     tissues = head.tissues
     positions = in_voxels(places, tissues)
     box = _box_around(positions, tissues.shape)
-    corner = torch.tensor([part.start for part in box]).reshape(3, 1, 1, 1)
+    corner = column(np.array([part.start for part in box]))
     # With the interpolation, voxels of about this size give the partial volumes of the scan's.
     in_view = tissues.array[box]
     shape = np.ceil(np.array(in_view.shape) * tissues.spacing / rng.uniform(1.6, 2.1)).astype(int)
     averaged = resize(torch.from_numpy(brightness.take(in_view)), shape.tolist())
-    scale = to_tensor(shape / in_view.shape).reshape(3, 1, 1, 1)
+    scale = column(shape / in_view.shape)
     image = sample(averaged, (positions - corner + 0.5) * scale - 0.5, padding="border")
     depth = sample(head.depth, positions, padding="border")
     level = rng.choice([brightness[Tissue.VENTRICLE], rng.uniform(0.3, 2)])
@@ -216,4 +216,4 @@ def _in_own_space(places: Tensor, rng: np.random.Generator) -> Tensor:
     """From standard space to that of a head of any size, tilted in the scanner, about its brain's centre."""
     matrix = rotation(rng.normal(0, (11, 4, 4))) * rng.uniform(0.92, 1.08, 3) * rng.uniform(0.85, 1.05)
     centre = BRAIN_CENTRE + rng.normal(0, 3, 3)
-    return torch.einsum("ab,b...->a...", to_tensor(matrix), places - to_tensor(centre).reshape(3, 1, 1, 1))
+    return torch.einsum("ab,b...->a...", to_tensor(matrix), places - column(centre))

@@ -94,7 +94,7 @@ def random_phantom_scan(shape: Sequence[int], voxel_mm: float, rng: np.random.Ge
         cell[rng.integers(3)] *= rng.choice([1, 20])
         patches = (8 * (smooth_noise(grid.shape, cell, rng) - rng.uniform(0.3, 1.5))).clamp(0, 1)
         image = image * (1 + rng.uniform(-1, 1) * patches)
-    gain = coil_shading(places + _column(BRAIN_CENTRE), rng)
+    gain = coil_shading(places + column(BRAIN_CENTRE), rng)
     image = acquired(image * gain, voxel_mm, rng.random() < 0.5, rng)
     return MaskedScan(image, torch.full_like(image, -100))
 
@@ -125,7 +125,7 @@ def _random_view(shape: Sequence[int], voxel_mm: float, rng: np.random.Generator
     return Pose(degrees, scale, centre).apply(grid)
 
 
-def _column(triple: np.ndarray) -> Tensor:
+def column(triple: np.ndarray) -> Tensor:
     """Shaped to go with (3, i, j, k) positions."""
     return to_tensor(triple).reshape(3, 1, 1, 1)
 
@@ -138,7 +138,7 @@ def in_voxels(places: Tensor, grid: Volume) -> Tensor:
 def coil_shading(places: Tensor, rng: np.random.Generator) -> Tensor:
     """A rim up to six times as bright as the centre, or as dark, with a slope and patches on top."""
     centre = BRAIN_CENTRE + rng.normal(0, 8, 3)
-    relative = (places - _column(centre)) / _column(_BRAIN_RADII)
+    relative = (places - column(centre)) / column(_BRAIN_RADII)
     outward = relative.square().sum(0).clamp(max=rng.uniform(1.2, 1.8))
     rim = np.clip(rng.normal(0.15, 0.8), -1.8, 1.8)
     slope = torch.einsum("a,a...->...", to_tensor(rng.normal(0, (0.12, 0.2, 0.3))), relative)
@@ -177,7 +177,7 @@ def _with_lesion(image: Tensor, depth: Tensor, fluid: float, voxel_mm: float, rn
     corner = np.maximum(centre - 1.6 * radii, 0).astype(int)
     box = tuple(slice(start, int(stop) + 2) for start, stop in zip(corner, centre + 1.6 * radii))
     part = image[box]
-    offsets = (voxel_grid(part.shape) - _column(centre - corner)) / _column(radii)
+    offsets = (voxel_grid(part.shape) - column(centre - corner)) / column(radii)
     lumps = smooth_noise(part.shape, radii, rng)
     inside = (1 - offsets.square().sum(0).sqrt() + rng.uniform(0, 0.15) * lumps) * float(radii.mean())
     if crescent:

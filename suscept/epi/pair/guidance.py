@@ -7,7 +7,6 @@ the two matches is free of it.
 from dataclasses import dataclass
 
 import numpy as np
-from torch import Tensor
 
 from suscept import progress
 from suscept.epi.choices import MATCHING_MODEL
@@ -57,7 +56,8 @@ def guidance(prepared: PreparedPair, estimate: Estimate, images: Unwarped, t1: V
 
     to_voxels = grid.shape[0] / placed.grid.shape[0]
     start = resize(estimate.shift, placed.grid.shape) / to_voxels
-    sign = _sign_of(start, placed.brain)
+    # A pair's headers need not say which way a raised field moves signal, but a head's field has peaks, not dips.
+    sign = 1 if placed.skew(start) > 0 else -1
     matches: list[Matched] = []
     for scan, factor in ((problem.first, 1), (images.placed, -problem.ratio)):
         matcher = Matcher(grid.like(to_array(scan)), sign if factor > 0 else -sign, reference, model)
@@ -70,9 +70,3 @@ def guidance(prepared: PreparedPair, estimate: Estimate, images: Unwarped, t1: V
     variance = (first.doubt**2 + second.doubt**2) * (to_voxels / (1 + problem.ratio)) ** 2
     certainty = _INDEPENDENT_SHARE * placed.brain / variance
     return Guidance(placed.to_t1, Guide(resize(shift, grid.shape) * to_voxels, resize(certainty, grid.shape)))
-
-
-def _sign_of(shift: Tensor, brain: Tensor) -> int:
-    """Which way a raised field moves signal. A pair's headers need not say, but a head's field has peaks, not dips."""
-    about_mean = shift - (shift * brain).sum() / brain.sum()
-    return 1 if (about_mean**3 * brain).sum() > 0 else -1

@@ -53,7 +53,8 @@ def correct_single(scan: SingleScan, model_name: str, device: torch.device, *, j
         rivals = Rivals.of(scan, reference, model, matched.to_t1, findings)
     is_straight = checks.shows_no_distortion(findings)
     shift = _on_scan_grid(matched, ordered) * (0 if is_straight else 1)
-    result = _stored(scan, matched, shift, jacobian)
+    in_brain = resize(matched.brain, ordered.shape) > 0.5
+    result = _stored(scan, matched, shift, in_brain, jacobian)
 
     weights = weights_of(model_name)
     inputs: dict[str, Plain] = {
@@ -66,7 +67,6 @@ def correct_single(scan: SingleScan, model_name: str, device: torch.device, *, j
         Step("Field", weights.name, {"voxel_mm": model.settings.voxel_mm}, weights),
         Step("Restoration", "the first scan alone", {"interpolation": "cubic", "jacobian": jacobian}),
     )
-    in_brain = resize(matched.brain, ordered.shape) > 0.5
     largest = float((shift * in_brain).abs().max())
     quality = findings.figures() | {
         "largest_shift_voxels": round(largest, 3),
@@ -93,7 +93,7 @@ def _on_scan_grid(matched: Matched, ordered: Volume) -> Tensor:
     return without_folds(gaussian(voxels, np.maximum(enlargement - 1, 0) ** 0.5 / 2), STEEPEST)
 
 
-def _stored(scan: SingleScan, matched: Matched, shift: Tensor, jacobian: bool) -> SingleResult:
+def _stored(scan: SingleScan, matched: Matched, shift: Tensor, in_brain: Tensor, jacobian: bool) -> SingleResult:
     """Every image in the scan's stored order and units."""
     order = scan.order
     ordered = order.apply(scan.image)
@@ -106,8 +106,7 @@ def _stored(scan: SingleScan, matched: Matched, shift: Tensor, jacobian: bool) -
     field_hz = None
     if scan.readout_seconds:
         field_hz = stored(along_index * (scan.encoding.sign / scan.readout_seconds), "Hz")
-    brain = resize(matched.brain, ordered.shape) > 0.5
-    uncertainty = resize(matched.doubt, ordered.shape) * float(matched.grid.spacing[0]) * brain
+    uncertainty = resize(matched.doubt, ordered.shape) * float(matched.grid.spacing[0]) * in_brain
     return SingleResult(
         corrected=stored(unwarp(first, shift, jacobian=jacobian).clamp(min=min(float(first.min()), 0))),
         shift=stored(along_index, "voxels", **scan.metadata(), **tuning_of(scan.image)),

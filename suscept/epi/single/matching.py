@@ -56,6 +56,14 @@ class Matched:
         """Over the brain."""
         return float((values * self.brain).sum() / (self.brain.sum() + 1e-6))
 
+    def spread(self, values: Tensor) -> float:
+        """The SD over the brain."""
+        return float(np.sqrt(self.mean((values - self.mean(values)) ** 2)))
+
+    def skew(self, values: Tensor) -> float:
+        """Over the brain: above zero for peaks, and below for dips."""
+        return self.mean((values - self.mean(values)) ** 3) / (self.spread(values) ** 3 + 1e-9)
+
     def slid(self, voxels: float) -> "Matched":
         """The same match with the T1 placed so much further along PE, and so with that much less shift."""
         back = np.eye(4)

@@ -70,8 +70,6 @@ class MatchFindings:
 def findings(matched: Matched) -> MatchFindings:
     """Of a match whose T1 has been slid to where the head lay."""
     voxel_mm = float(matched.grid.spacing[0])
-    about_mean = matched.shift - matched.mean(matched.shift)
-    spread = np.sqrt(matched.mean(about_mean**2))
     centre = matched.centre
     return MatchFindings(
         agreement=agreement(matched),
@@ -81,8 +79,8 @@ def findings(matched: Matched) -> MatchFindings:
         size_mm=np.sqrt(matched.mean(matched.shift**2)) * voxel_mm,
         # The doubt is the scale of a Laplace distribution, whose variance is twice its square.
         doubt_mm=np.sqrt(2 * matched.mean(matched.doubt**2)) * voxel_mm,
-        spread_mm=spread * voxel_mm,
-        skew=matched.mean(about_mean**3) / (spread**3 + 1e-9),
+        spread_mm=matched.spread(matched.shift) * voxel_mm,
+        skew=matched.skew(matched.shift),
         covered=_covered(matched),
         turn_degrees=float(np.degrees(Rotation.from_matrix(matched.to_t1[:3, :3]).magnitude())),
         slide_mm=float(np.linalg.norm((matched.to_t1 @ [*centre, 1])[:3] - centre)),
@@ -94,7 +92,7 @@ def agreement(matched: Matched) -> float:
     inner = _inner(matched)
     scan = _finest_folds(unwarp(matched.scan, matched.shift), inner)
     t1 = _finest_folds(matched.t1, inner)
-    return float((scan * t1).sum().abs() / (scan.norm() * t1.norm() + 1e-9))
+    return _correlation(scan, t1)
 
 
 def needed_agreement(matched: Matched) -> float:
@@ -102,8 +100,7 @@ def needed_agreement(matched: Matched) -> float:
     inner = _inner(matched)
     pair = torch.stack([unwarp(matched.scan, matched.shift), matched.t1])
     scan, t1 = folds(pair, inner, *_COARSER_VOXELS) * inner
-    coarser = float((scan * t1).sum().abs() / (scan.norm() * t1.norm() + 1e-9))
-    return max(_LEAST_AGREEMENT, _LEAST_FINE_SHARE * coarser)
+    return max(_LEAST_AGREEMENT, _LEAST_FINE_SHARE * _correlation(scan, t1))
 
 
 def likeness(matched: Matched, shift: Tensor) -> float:
@@ -111,6 +108,11 @@ def likeness(matched: Matched, shift: Tensor) -> float:
     scan = unwarp(matched.scan, shift)
     images = [image / (image + matched.mean(image) + 1e-9) for image in (scan, matched.t1)]
     return matched.mean(lncc_map(images[0], images[1], _WINDOW, floor=1e-9).clamp(max=1))
+
+
+def _correlation(one: Tensor, other: Tensor) -> float:
+    """Of two images of detail, whatever its sign."""
+    return float((one * other).sum().abs() / (one.norm() * other.norm() + 1e-9))
 
 
 def _inner(matched: Matched) -> Tensor:

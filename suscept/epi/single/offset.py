@@ -28,7 +28,7 @@ def _mean_shift_mm(matched: Matched) -> float:
     """The likeliest mean of the true shift in the brain, along PE."""
     grid = matched.grid
     mean = matched.mean(matched.shift)
-    spread_mm = np.sqrt(matched.mean((matched.shift - mean) ** 2)) * grid.spacing[0]
+    spread_mm = matched.spread(matched.shift) * grid.spacing[0]
     centre = matched.centre
     # How far the T1 was moved from where its header puts it, along the grid's axes.
     moved = grid.directions.T @ (centre - (matched.to_t1 @ [*centre, 1])[:3])

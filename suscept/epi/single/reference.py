@@ -12,7 +12,7 @@ from suscept.epi.single.evidence import Anatomy
 from suscept.ops.alignment import shrunk
 from suscept.ops.filters import gaussian
 from suscept.ops.sampling import sample, voxel_grid
-from suscept.ops.tensors import percentile, to_tensor
+from suscept.ops.tensors import percentile, to_array, to_tensor
 from suscept.volume import Volume
 
 # The network learnt from T1s that were averaged to about this size before they were interpolated.
@@ -34,7 +34,7 @@ class Reference:
         values = to_tensor(image.array, device)
         # A T1 that another program has standardised has its air below zero.
         values = (values - percentile(values, 2).clamp(max=0)).clamp(min=0)
-        self.image = replace(image, array=values.cpu().numpy())
+        self.image = replace(image, array=to_array(values))
         found = find_brain(self.image, device)
         self.shows_a_brain = found.recognised
         depth = gaussian(to_tensor(_depth(found.mask, image.spacing), device), _ROUNDING_MM / image.spacing)
